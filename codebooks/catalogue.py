@@ -1,0 +1,79 @@
+"""The catalogue: one text file a codebook in tables/.
+
+A file opens with `# key: value` lines. Its table has a block for each user, a row for each resource and a
+column for each codeword. The header's figures let `list` start quickly; the tests recompute them.
+"""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from scmadesign.codebook import Codebook, Provenance
+
+_TABLES = Path(__file__).parent / "tables"
+
+
+@dataclass(frozen=True)
+class CatalogueEntry:
+    """A catalogue codebook's size, figures and source. `notes` states any repair of the printed table."""
+
+    name: str
+    users: int
+    resources: int
+    size: int
+    med: float
+    mpd: float
+    papr_db: float
+    citation: str
+    notes: str
+
+
+def catalogue_names() -> list[str]:
+    """The names, sorted."""
+    return sorted(path.stem for path in _TABLES.glob("*.txt"))
+
+
+def catalogue() -> list[CatalogueEntry]:
+    """List the codebooks that `load` knows by name.
+
+    >>> [entry.med for entry in catalogue() if entry.name == "huang"]
+    [1.2972]
+    """
+    return [_entry(name, _read(name)[0]) for name in catalogue_names()]
+
+
+def load_entry(name: str) -> Codebook:
+    """Return the catalogue's codebook of that name."""
+    header, rows = _read(name)
+    entry = _entry(name, header)
+    provenance = Provenance(
+        citation=entry.citation,
+        notes=entry.notes,
+        method=header.get("method", "published"),
+        parameters=json.loads(header.get("parameters", "{}")),
+        seed=int(header["seed"]) if "seed" in header else None,
+    )
+    codewords = np.loadtxt(rows, complex).reshape(entry.users, entry.resources, entry.size)
+    return Codebook(codewords, name, provenance)
+
+
+def _read(name: str) -> tuple[dict[str, str], list[str]]:
+    lines = (_TABLES / f"{name}.txt").read_text(encoding="utf-8").splitlines()
+    header = dict(line[2:].split(": ", 1) for line in lines if line.startswith("# "))
+    return header, [line for line in lines if line and not line.startswith("#")]
+
+
+def _entry(name: str, header: dict[str, str]) -> CatalogueEntry:
+    return CatalogueEntry(
+        name=name,
+        users=int(header["users"]),
+        resources=int(header["resources"]),
+        size=int(header["size"]),
+        med=float(header["med"]),
+        mpd=float(header["mpd"]),
+        papr_db=float(header["papr_db"]),
+        citation=header["citation"],
+        notes=header.get("notes", ""),
+    )

@@ -1,0 +1,1 @@
+"""Many-antenna systems: complementary-sequence multicast and CIAMA."""

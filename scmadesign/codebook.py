@@ -1,0 +1,204 @@
+"""The codebook, its provenance, and the conventions for bits and noise."""
+
+import dataclasses
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from scmadesign.errors import InputError, require_integer, require_number
+from scmadesign.graph import FactorGraph, read_only
+
+MAX_SIZE = 256
+MAX_DECIBELS = 200
+
+
+@dataclass(frozen=True)
+class HistoryStep:
+    """One step of a design run. A field that the stage does not have is None."""
+
+    stage: str
+    seconds: float
+    med: float
+    objective: float | None = None
+    weight: float | None = None
+    penalty_gap: float | None = None
+    rank_ratio: float | None = None
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """Where a codebook came from. `parameters` holds JSON values; `version` is the package that made it."""
+
+    citation: str = ""
+    notes: str = ""
+    method: str = ""
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    seed: int | None = None
+    version: str = ""
+    history: tuple[HistoryStep, ...] = ()
+
+    def __post_init__(self) -> None:
+        try:
+            copied = json.loads(json.dumps(dict(self.parameters), default=_plain_value))
+        except (TypeError, ValueError) as error:
+            raise InputError(f"provenance parameters must be JSON values: {error}") from None
+        object.__setattr__(self, "parameters", MappingProxyType(copied))
+        object.__setattr__(self, "history", tuple(self.history))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        values = [getattr(self, item.name) for item in dataclasses.fields(self)]
+        return Provenance, tuple(dict(value) if isinstance(value, Mapping) else value for value in values)
+
+
+class Codebook:
+    """Every user's codewords: an immutable complex array (J users, K resources, M codewords).
+
+    M is a power of two. The values are kept as given; no figure depends on their scale.
+    Two codebooks are equal when their codewords are.
+
+    >>> Codebook([[[1, -1], [0, 0]], [[1j, -1j], [1, -1]]], name="tiny")
+    <Codebook 'tiny': 2 users, 2 resources, 2 codewords, Es 1.5>
+    """
+
+    __slots__ = ("_codewords", "_graph", "_name", "_provenance")
+
+    def __init__(self, codewords: ArrayLike, name: str = "", provenance: Provenance | None = None) -> None:
+        if not isinstance(name, str):
+            raise InputError(f"a codebook's name must be text, not {name!r}")
+        self._codewords = read_only(_validated(codewords))
+        self._graph = FactorGraph((self._codewords != 0).any(axis=2).T)
+        self._name = name
+        self._provenance = provenance or Provenance()
+
+    @property
+    def codewords(self) -> np.ndarray:
+        """The read-only complex128 array (J, K, M)."""
+        return self._codewords
+
+    @property
+    def name(self) -> str:
+        """The name shown in tables and legends."""
+        return self._name
+
+    @property
+    def provenance(self) -> Provenance:
+        """Citation, method, parameters, seed and history."""
+        return self._provenance
+
+    @property
+    def graph(self) -> FactorGraph:
+        """A user occupies a resource where any of its codewords is not zero."""
+        return self._graph
+
+    @property
+    def users(self) -> int:
+        """J."""
+        return self._codewords.shape[0]
+
+    @property
+    def resources(self) -> int:
+        """K."""
+        return self._codewords.shape[1]
+
+    @property
+    def size(self) -> int:
+        """M, the number of codewords of each user."""
+        return self._codewords.shape[2]
+
+    @property
+    def bits_per_codeword(self) -> int:
+        """log2(M)."""
+        return self.size.bit_length() - 1
+
+    @property
+    def user_energies(self) -> np.ndarray:
+        """Each user's mean codeword energy."""
+        return (np.abs(self._codewords) ** 2).sum(axis=1).mean(axis=1)
+
+    @property
+    def mean_energy(self) -> float:
+        """Es, the mean codeword energy over all users."""
+        return float(self.user_energies.mean())
+
+    def normalized(self, per_user: bool = False) -> "Codebook":
+        """Return a copy with Es = 1, or with every user's energy 1."""
+        energy = self.user_energies[:, None, None] if per_user else self.mean_energy
+        return Codebook(self._codewords / np.sqrt(energy), self._name, self._provenance)
+
+    def renamed(self, name: str) -> "Codebook":
+        """Return a copy under another name."""
+        return Codebook(self._codewords, name, self._provenance)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Codebook) and np.array_equal(self._codewords, other._codewords)
+
+    def __hash__(self) -> int:
+        # Adding zero turns -0.0 into 0.0, which compare equal.
+        return hash((self._codewords.shape, (self._codewords + 0).tobytes()))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Codebook, (self._codewords, self._name, self._provenance)
+
+    def __repr__(self) -> str:
+        label = f" {self._name!r}" if self._name else ""
+        return (
+            f"<Codebook{label}: {self.users} users, {self.resources} resources, "
+            f"{self.size} codewords, Es {self.mean_energy:.3g}>"
+        )
+
+
+def require_size(size: int) -> None:
+    """Refuse a number of codewords that is not a power of two from 2 to MAX_SIZE."""
+    require_integer("M, the number of codewords,", size, least=2, most=MAX_SIZE)
+    if size & (size - 1):
+        raise InputError(f"M, the number of codewords, must be a power of two, not {size}")
+
+
+def bit_table(size: int) -> np.ndarray:
+    """Return the bits of each codeword, (M, log2 M): codeword m carries m, least significant bit first.
+
+    >>> bit_table(4).tolist()
+    [[0, 0], [1, 0], [0, 1], [1, 1]]
+    """
+    return (np.arange(size)[:, None] >> np.arange(int(size).bit_length() - 1)) & 1
+
+
+def noise_power(codebook: Codebook, ebn0_db: float) -> float:
+    """Return N0, the complex noise variance on one resource: Es / (log2(M) 10^(ebn0_db / 10)).
+
+    >>> noise_power(Codebook([[[1, 1j, -1j, -1]]]), ebn0_db=10)
+    0.05
+    """
+    require_number("Eb/N0 in dB", ebn0_db, least=-MAX_DECIBELS, most=MAX_DECIBELS)
+    return codebook.mean_energy / codebook.bits_per_codeword / 10 ** (ebn0_db / 10)
+
+
+def _validated(codewords: ArrayLike) -> np.ndarray:
+    try:
+        values = np.asarray(codewords)
+    except ValueError:
+        raise InputError("codewords must form a full (users, resources, codewords) array") from None
+    if values.dtype.kind not in "iufc":
+        raise InputError(f"codewords must be numbers, not of type {values.dtype}")
+    if values.ndim != 3 or values.size == 0:
+        raise InputError(f"codewords must have shape (users, resources, codewords), not {values.shape}")
+    require_size(values.shape[2])
+    if not np.isfinite(values).all():
+        user, resource, codeword = np.argwhere(~np.isfinite(values))[0] + 1
+        raise InputError(f"NaN or infinite entry at user {user}, resource {resource}, codeword {codeword}")
+    values = values.astype(np.complex128)
+    peaks = np.maximum(np.abs(values.real), np.abs(values.imag)).max(axis=(1, 2))
+    if ((peaks > 1e100) | ((peaks > 0) & (peaks < 1e-100))).any():
+        raise InputError("each user's largest entry must lie between 1e-100 and 1e100: rescale the codebook")
+    return values
+
+
+def _plain_value(value: object) -> object:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    raise TypeError(f"{type(value).__name__} is not one")

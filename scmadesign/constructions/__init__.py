@@ -1,0 +1,1 @@
+"""Structured codebooks: a mother constellation, user operators and a graph."""

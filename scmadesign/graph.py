@@ -1,0 +1,181 @@
+"""The factor graph: which users occupy which resources."""
+
+import itertools
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from scmadesign.errors import InputError, require_integer
+
+MAX_NODES = 256
+
+# Each user's resources: equation 7 of Huang et al., and the 10- and 9-user graphs of Yu et al.
+_STANDARD = {
+    4: [(0, 1), (2, 3), (0, 2), (1, 3), (0, 3), (1, 2)],
+    5: list(itertools.combinations(range(5), 2)),
+    6: [(3, 4), (1, 5), (0, 2), (1, 2), (3, 5), (2, 4), (0, 1), (4, 5), (0, 3)],
+}
+
+
+class FactorGraph:
+    """An immutable 0/1 matrix with a row for each resource and a column for each user.
+
+    Irregular and dense graphs are valid. Every user occupies a resource; a resource may be idle.
+
+    >>> FactorGraph([[1, 1, 0], [0, 1, 1]]).resources_of(1)
+    (0, 1)
+    """
+
+    __slots__ = ("_matrix",)
+
+    def __init__(self, matrix: ArrayLike) -> None:
+        try:
+            values = np.asarray(matrix)
+        except ValueError:
+            raise InputError("the rows of a factor graph must have equal lengths") from None
+        if values.ndim != 2 or values.size == 0:
+            raise InputError(f"a factor graph is a resources x users matrix, not of shape {values.shape}")
+        if max(values.shape) > MAX_NODES:
+            raise InputError(f"a factor graph has at most {MAX_NODES} users and {MAX_NODES} resources")
+        if values.dtype.kind not in "biuf" or not np.isin(values, (0, 1)).all():
+            raise InputError("a factor graph holds only 0 and 1")
+        silent = np.flatnonzero(~values.any(axis=0))
+        if silent.size:
+            raise InputError(f"user {silent[0] + 1} is silent: it occupies no resource")
+        self._matrix = read_only(values.astype(bool))
+
+    @classmethod
+    def from_users(cls, occupied: Sequence[Iterable[int]], resources: int) -> "FactorGraph":
+        """Build the graph from each user's resources, numbered from 0."""
+        require_integer("the number of resources", resources, most=MAX_NODES)
+        matrix = np.zeros((resources, len(occupied)), bool)
+        for user, own in enumerate(occupied):
+            for resource in own:
+                require_integer("a resource index", resource, least=0, most=resources - 1)
+                matrix[resource, user] = True
+        return cls(matrix)
+
+    @classmethod
+    def standard(cls, users: int = 6, resources: int = 4, degree: int = 2) -> "FactorGraph":
+        """Return the usual graph for J users on K resources, N (`degree`) resources each.
+
+        (6, 4), (10, 5) and (9, 6) are the literature's; fewer users on 4 resources take the first of
+        (6, 4). Otherwise the resources' loads differ by at most one, with few cycles of length 4 and 6.
+
+        >>> FactorGraph.standard(6, 4).resource_degrees
+        (3, 3, 3, 3)
+        """
+        require_integer("J, the number of users,", users, most=MAX_NODES)
+        require_integer("K, the number of resources,", resources, most=MAX_NODES)
+        require_integer("N, the number of resources for each user,", degree)
+        if degree > resources:
+            raise InputError(f"a user cannot occupy N = {degree} of K = {resources} resources")
+        if users > (room := math.comb(resources, degree)):
+            raise InputError(
+                f"J = {users} users cannot have distinct sets of N = {degree} among K = {resources} "
+                f"resources: at most {room} can; change K or N, or give your own graph"
+            )
+        known = _STANDARD.get(resources, []) if degree == 2 else []
+        if users == len(known) or (known and resources == 4):
+            return cls.from_users(known[:users], resources)
+        return cls(_balanced_matrix(users, resources, degree))
+
+    @property
+    def matrix(self) -> np.ndarray:
+        """The read-only boolean matrix, (resources, users)."""
+        return self._matrix
+
+    @property
+    def users(self) -> int:
+        """J."""
+        return self._matrix.shape[1]
+
+    @property
+    def resources(self) -> int:
+        """K."""
+        return self._matrix.shape[0]
+
+    @property
+    def user_degrees(self) -> tuple[int, ...]:
+        """How many resources each user occupies."""
+        return tuple(self._matrix.sum(axis=0).tolist())
+
+    @property
+    def resource_degrees(self) -> tuple[int, ...]:
+        """How many users share each resource."""
+        return tuple(self._matrix.sum(axis=1).tolist())
+
+    @property
+    def is_regular(self) -> bool:
+        """Whether all users have one degree, and all resources one."""
+        return len(set(self.user_degrees)) == len(set(self.resource_degrees)) == 1
+
+    @property
+    def edges(self) -> tuple[tuple[int, int], ...]:
+        """The (resource, user) pairs, ordered by resource and then by user."""
+        return tuple((resource, user) for resource, user in np.argwhere(self._matrix).tolist())
+
+    def resources_of(self, user: int) -> tuple[int, ...]:
+        """The resources that a user occupies."""
+        return tuple(np.flatnonzero(self._matrix[:, user]).tolist())
+
+    def users_of(self, resource: int) -> tuple[int, ...]:
+        """The users that share a resource."""
+        return tuple(np.flatnonzero(self._matrix[resource]).tolist())
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, FactorGraph) and np.array_equal(self._matrix, other._matrix)
+
+    def __hash__(self) -> int:
+        return hash((self._matrix.shape, self._matrix.tobytes()))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return FactorGraph, (self._matrix,)
+
+    def __repr__(self) -> str:
+        return f"<FactorGraph: {self.users} users, {self.resources} resources, {len(self.edges)} edges>"
+
+
+def read_only(array: np.ndarray) -> np.ndarray:
+    """Copy an array onto immutable bytes, so that its write flag cannot be set again."""
+    return np.frombuffer(array.tobytes(), array.dtype).reshape(array.shape)
+
+
+def _balanced_matrix(users: int, resources: int, degree: int) -> np.ndarray:
+    """Start from distinct sets, level the loads, then swap edges while short cycles do not increase."""
+    matrix = np.zeros((resources, users))
+    for user, own in enumerate(itertools.islice(itertools.combinations(range(resources), degree), users)):
+        matrix[list(own), user] = 1
+    while np.ptp(load := matrix.sum(axis=1)) > 1:
+        # More users sit on `full` than on `light`, so one of them can move without copying another.
+        full, light = load.argmax(), load.argmin()
+        taken = {column.tobytes() for column in matrix.T}
+        for user in np.flatnonzero(matrix[full] > matrix[light]):
+            moved = matrix[:, user].copy()
+            moved[[full, light]] = 0, 1
+            if moved.tobytes() not in taken:
+                matrix[:, user] = moved
+                break
+    # RandomState's stream is frozen across NumPy versions, so a size always names the same graph.
+    random = np.random.RandomState(0)
+    cycles = _short_cycles(matrix, degree)
+    for _ in range(min(3000, 60 * users * degree)):
+        edges = np.argwhere(matrix)
+        (first, one), (second, other) = edges[random.randint(len(edges), size=2)]
+        if matrix[first, other] or matrix[second, one]:
+            continue
+        trial = matrix.copy()
+        trial[[first, second, first, second], [one, other, other, one]] = 0, 0, 1, 1
+        if (trial_cycles := _short_cycles(trial, degree)) <= cycles:
+            matrix, cycles = trial, trial_cycles
+    return matrix
+
+
+def _short_cycles(matrix: np.ndarray, degree: int) -> tuple[int, float, float]:
+    """Count identical users, and measures that grow with the cycles of length 4 and of length 6."""
+    shared = matrix.T @ matrix
+    np.fill_diagonal(shared, 0)
+    return int((shared == degree).sum()), (shared * (shared - 1)).sum(), ((shared @ shared) * shared).sum()

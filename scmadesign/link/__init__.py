@@ -1,0 +1,1 @@
+"""The link: channels, detectors, Monte Carlo simulation and union bounds."""

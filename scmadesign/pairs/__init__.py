@@ -1,0 +1,1 @@
+"""Minima and sums over all pairs of superimposed codewords, without listing the pairs."""

@@ -1,0 +1,68 @@
+"""One user's codeword differences. A pattern, one difference for each user, stands for many pairs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from scmadesign.codebook import Codebook, bit_table
+from scmadesign.graph import FactorGraph
+
+# Differences that agree to this share of the largest entry are one: they differ by rounding alone.
+_SAME = 1e-13
+
+
+@dataclass(frozen=True)
+class Differences:
+    """The distinct differences of M columns: index 0 is "same codeword", then P others, then their negatives.
+
+    Difference i is column `first[i]` minus column `second[i]`. It arises from `counts[i]` ordered pairs of
+    codewords, whose labels differ in `bit_errors[i]` bits altogether.
+    """
+
+    first: np.ndarray
+    second: np.ndarray
+    counts: np.ndarray
+    bit_errors: np.ndarray
+
+    @classmethod
+    def of(cls, columns: np.ndarray) -> "Differences":
+        """Group the differences between the columns of a real or complex matrix."""
+        size = columns.shape[1]
+        first, second = np.triu_indices(size, 1)
+        parts = np.concatenate([columns.real, columns.imag])
+        keys = np.rint((parts[:, first] - parts[:, second]).T / (_SAME * np.abs(parts).max())).astype(int)
+        flip = keys[np.arange(len(keys)), (keys != 0).argmax(axis=1)] < 0
+        first, second = np.where(flip, second, first), np.where(flip, first, second)
+        keys[flip] *= -1
+        _, chosen, group = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+        counts = np.bincount(group.ravel())
+        bit_errors = np.bincount(group.ravel(), bit_table(size).sum(axis=1)[first ^ second])
+        return cls(
+            np.r_[0, first[chosen], second[chosen]],
+            np.r_[0, second[chosen], first[chosen]],
+            np.r_[size, counts, counts].astype(float),
+            np.r_[0, bit_errors, bit_errors],
+        )
+
+    def __len__(self) -> int:
+        return len(self.first)
+
+    def apply(self, columns: np.ndarray) -> np.ndarray:
+        """Take the differences along the last axis."""
+        return columns[..., self.first] - columns[..., self.second]
+
+
+def codebook_differences(codebook: Codebook) -> list[Differences]:
+    """Each user's distinct differences."""
+    return [Differences.of(codewords) for codewords in codebook.codewords]
+
+
+def difference_vectors(
+    graph: FactorGraph, codewords: np.ndarray, differences: list[Differences]
+) -> list[np.ndarray]:
+    """Each user's differences as real points, (differences, own resources, 2)."""
+    vectors = []
+    for user, own in enumerate(differences):
+        values = own.apply(codewords[user, graph.matrix[:, user]]).T
+        vectors.append(np.stack([values.real, values.imag], axis=2))
+    return vectors

@@ -1,0 +1,60 @@
+"""Near patterns: the closest pairs of superimposed codewords, and how many there are."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from scmadesign.graph import FactorGraph
+from scmadesign.pairs.differences import Differences
+from scmadesign.pairs.walk import Walk
+
+# A squared distance below this, at unit energy, is rounding error.
+ZERO_DISTANCE2 = 1e-24
+
+
+class Near(NamedTuple):
+    """Patterns (count, users) of difference indices, and their squared distances, nearest first."""
+
+    patterns: np.ndarray
+    distances2: np.ndarray
+
+
+def nearest(graph: FactorGraph, vectors: list[np.ndarray], count: int, radius2: float = np.inf) -> Near:
+    """Return the `count` nearest patterns, or all inside the radius if they are fewer."""
+    walk = Walk(graph, vectors, radius2)
+    patterns, distances2 = np.empty((0, graph.users), np.int32), np.empty(0)
+    for more_patterns, more_distances2 in walk.batches(max(count, 16)):
+        patterns = np.concatenate([patterns, more_patterns])
+        distances2 = np.concatenate([distances2, more_distances2])
+        keep = np.argsort(distances2, kind="stable")[:count]
+        patterns, distances2 = patterns[keep], distances2[keep]
+        if len(keep) == count:
+            walk.radius2 = distances2[-1]
+            if walk.radius2 < ZERO_DISTANCE2:
+                break
+    return Near(patterns, distances2)
+
+
+def closest(graph: FactorGraph, vectors: list[np.ndarray]) -> tuple[np.ndarray, float]:
+    """Return a closest pattern and its squared distance, for vectors of about unit energy."""
+    one_user = min(float((own[1:] ** 2).sum(axis=(1, 2)).min()) for own in vectors)
+    # A small radius prunes hardest, so try one before the radius that is sure to hold a pattern.
+    for share in (1e-3, 0.05, 1.001):
+        near = nearest(graph, vectors, 1, share * one_user + ZERO_DISTANCE2)
+        if len(near.patterns):
+            break
+    distance2 = float(near.distances2[0])
+    return near.patterns[0], distance2 if distance2 > ZERO_DISTANCE2 else 0.0
+
+
+def pair_counts(patterns: np.ndarray, differences: list[Differences]) -> np.ndarray:
+    """How many unordered pairs of superimposed codewords each pattern and its negative stand for."""
+    return np.prod([own.counts[patterns[:, user]] for user, own in enumerate(differences)], axis=0)
+
+
+def pairs_within(
+    graph: FactorGraph, vectors: list[np.ndarray], differences: list[Differences], radius2: float
+) -> int:
+    """Count the unordered pairs of superimposed codewords strictly inside the radius."""
+    batches = Walk(graph, vectors, radius2).batches(1 << 14)
+    return sum(int(pair_counts(patterns, differences).sum()) for patterns, _ in batches)

@@ -1,0 +1,1 @@
+"""What long computations need: compilation, workers, checkpoints and safe writes."""

@@ -1,0 +1,60 @@
+"""Writes that either complete or leave the earlier file whole."""
+
+import contextlib
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+
+from scmadesign.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+
+def check_writable(path: PathLike, overwrite: bool) -> None:
+    """Refuse, before any work, a path that exists without `overwrite` or that cannot be written."""
+    with _named_errors(path):
+        target = Path(os.path.realpath(path))
+        if target.exists():
+            if not target.is_file():
+                raise InputError(f"cannot write {path}: it is not a regular file")
+            if not overwrite:
+                raise InputError(f"{path} exists: choose another name, or pass --force (overwrite=True)")
+            if not os.access(target, os.W_OK):
+                raise InputError(f"cannot write {path}: it is read-only")
+        if not target.parent.is_dir():
+            raise InputError(f"cannot write {path}: its folder does not exist")
+        probe = _sibling(target)
+        probe.touch(exist_ok=False)
+        probe.unlink()
+
+
+def write_atomically(path: PathLike, content: bytes, overwrite: bool = True) -> None:
+    """Write beside the target, flush to disk, then rename over it."""
+    check_writable(path, overwrite)
+    target = Path(os.path.realpath(path))
+    temporary = _sibling(target)
+    with _named_errors(path):
+        try:
+            with temporary.open("xb") as file:
+                file.write(content)
+                file.flush()
+                os.fsync(file.fileno())
+            if target.exists():
+                shutil.copymode(target, temporary)
+            os.replace(temporary, target)
+        finally:
+            temporary.unlink(missing_ok=True)
+
+
+def _sibling(target: Path) -> Path:
+    return target.with_name(f".scmadesign-{secrets.token_hex(6)}.tmp")
+
+
+@contextlib.contextmanager
+def _named_errors(path: PathLike) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror or error}") from None

@@ -1,0 +1,1 @@
+"""Optimisers and bounds, installed as scmadesign.solvers."""
