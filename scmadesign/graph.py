@@ -139,6 +139,24 @@ class FactorGraph:
         return f"<FactorGraph: {self.users} users, {self.resources} resources, {len(self.edges)} edges>"
 
 
+def choose_graph(
+    users: int | None, resources: int | None, degree: int | None, given: FactorGraph | None, source: str
+) -> FactorGraph:
+    """Return the `given` graph, which must agree with any stated sizes, or else the standard one for them."""
+    if given is None:
+        stated = {"users": users, "resources": resources, "degree": degree}
+        return FactorGraph.standard(**{key: value for key, value in stated.items() if value is not None})
+    for symbol, wanted, found in (
+        ("J", users, {given.users}),
+        ("K", resources, {given.resources}),
+        ("N", degree, set(given.user_degrees)),
+    ):
+        if wanted is not None and found != {wanted}:
+            actual = " or ".join(map(str, sorted(found)))
+            raise InputError(f"{source} has {symbol} = {actual}, which disagrees with {symbol} = {wanted}")
+    return given
+
+
 def read_only(array: np.ndarray) -> np.ndarray:
     """Copy an array onto immutable bytes, so that its write flag cannot be set again."""
     return np.frombuffer(array.tobytes(), array.dtype).reshape(array.shape)

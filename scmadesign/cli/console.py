@@ -1,0 +1,104 @@
+"""Output: results on standard output, progress and warnings on standard error. Text is never markup."""
+
+import contextlib
+import json
+import math
+import sys
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+from scmadesign.runtime.progress import Progress, ProgressCallback
+
+_SECONDS_BETWEEN_LOG_LINES = 10
+
+
+def printable(text: str) -> str:
+    """Show control characters as escapes, so that a name cannot steer the terminal."""
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
+
+
+def say(line: str = "") -> None:
+    """Print a line of the result."""
+    print(printable(line))
+
+
+def warn(message: str, prefix: str = "note") -> None:
+    """Print one line on standard error."""
+    print(f"{prefix}: {printable(message)}", file=sys.stderr)
+
+
+def print_json(value: Any) -> None:
+    """Print one JSON value. NaN and infinity, which JSON lacks, become null."""
+    print(json.dumps(_finite(value), indent=2, allow_nan=False))
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], left: Sequence[int] = (0,)) -> None:
+    """Print a table; the columns in `left` align left and the others right. No cell is cut short."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+    for column, title in enumerate(header):
+        table.add_column(Text(printable(title)), justify="left" if column in left else "right")
+    for row in rows:
+        table.add_row(*(Text(printable(cell)) for cell in row))
+    Console(width=100_000).print(table)
+
+
+def print_fields(fields: Iterable[tuple[str, str]]) -> None:
+    """Print labelled values, one a line."""
+    pairs = list(fields)
+    width = max(len(label) for label, _ in pairs)
+    for label, value in pairs:
+        say(f"{label:<{width}}  {value}")
+
+
+@contextlib.contextmanager
+def live_progress() -> Iterator[ProgressCallback]:
+    """Yield a progress callback: a bar on a terminal, otherwise a line now and then."""
+    if not sys.stderr.isatty():
+        yield _Log()
+        return
+    from rich import progress
+    from rich.console import Console
+
+    with progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(bar_width=20),
+        progress.TimeElapsedColumn(),
+        progress.TextColumn("{task.fields[detail]}", markup=False),
+        console=Console(stderr=True),
+        transient=True,
+    ) as bar:
+        task = bar.add_task("starting", total=None, detail="")
+
+        def show(update: Progress) -> None:
+            # A bar at its total would stop the clock, though another stage may follow.
+            share = min(update.fraction or 0, 0.999)
+            text = {"description": printable(update.stage), "detail": printable(update.detail)}
+            bar.update(task, total=1, completed=share, **text)  # type: ignore[arg-type]
+
+        yield show
+
+
+class _Log:
+    def __init__(self) -> None:
+        self._last = time.monotonic()
+
+    def __call__(self, update: Progress) -> None:
+        if time.monotonic() - self._last >= _SECONDS_BETWEEN_LOG_LINES:
+            self._last = time.monotonic()
+            warn(update.detail, prefix=printable(update.stage))
+
+
+def _finite(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

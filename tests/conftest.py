@@ -1,0 +1,47 @@
+import contextlib
+import io
+import json
+from dataclasses import dataclass
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from scmadesign.cli.main import run
+
+settings.register_profile(
+    "quick", derandomize=True, deadline=None, max_examples=25, database=None, suppress_health_check=HealthCheck
+)
+settings.load_profile("quick")
+
+
+@dataclass
+class Outcome:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        assert self.status == 0, self.err
+        return json.loads(self.out)
+
+    def refused(self, *words):
+        """Bad input: exit 2, nothing on standard output, and one line that holds the words."""
+        lines = [line for line in self.err.splitlines() if not line.startswith("note: ")]
+        assert (self.status, self.out, len(lines)) == (2, "", 1), self
+        assert all(word in lines[0] for word in words), lines[0]
+        return True
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch):
+    """Run a command line in this process, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(*arguments):
+        out, err = io.StringIO(), io.StringIO()
+        with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
+            status = run([str(argument) for argument in arguments])
+        return Outcome(status, out.getvalue(), err.getvalue())
+
+    return call
