@@ -1,7 +1,8 @@
 """The catalogue: one text file a codebook in tables/.
 
 A file opens with `# key: value` lines. Its table has a block for each user, a row for each resource and a
-column for each codeword. The header's figures let `list` start quickly; the tests recompute them.
+column for each codeword. A file without a table names a family as its `method`, and is built from its
+`parameters`. The header's figures let `list` start quickly; the tests recompute them.
 """
 
 import json
@@ -11,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from scmadesign.codebook import Codebook, Provenance
+from scmadesign.constructions.families import build_codewords
 
 _TABLES = Path(__file__).parent / "tables"
 
@@ -55,6 +57,8 @@ def load_entry(name: str) -> Codebook:
         parameters=json.loads(header.get("parameters", "{}")),
         seed=int(header["seed"]) if "seed" in header else None,
     )
+    if not rows:
+        return Codebook(build_codewords(provenance.method, provenance.parameters), name, provenance)
     codewords = np.loadtxt(rows, complex).reshape(entry.users, entry.resources, entry.size)
     return Codebook(codewords, name, provenance)
 

@@ -1,0 +1,134 @@
+"""The families, as one scheme: a mother constellation, user operators and a graph."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from scmadesign.codebook import require_size
+from scmadesign.constructions import mothers
+from scmadesign.constructions.operators import Operators, apply_operators, latin_operators, star_operators
+from scmadesign.errors import InputError
+from scmadesign.graph import FactorGraph
+
+_YU = (
+    "Yu, Fan, Cai, Ma, Design and analysis of SCMA codebook based on Star-QAM signaling constellations, "
+    "IEEE TVT 67(11) 2018"
+)
+_KANATBEKULI = (
+    "Kanatbekuli, Pokamestov, Kryukov, Rogozhnikov, Novichkov, SCMA codebook design based on gradient "
+    "ascent algorithm, Proceedings on Engineering Sciences 4(3) 2022"
+)
+
+
+@dataclass(frozen=True)
+class Family:
+    """What sets a family apart.
+
+    mother: makes the constellation from M, N and the parameters, by name.
+    operators: the operators before any ascent. `rotations` lists those on offer, the default first.
+    grids: each numeric parameter's values in a search, which maximises `criterion`.
+    published: the parameters that a paper gives, by (M, N). They spare the search.
+    """
+
+    mother: Callable[..., np.ndarray]
+    citation: str = ""
+    operators: Callable[[FactorGraph, int], Operators] = latin_operators
+    rotations: tuple[str, ...] = ("latin", "scp", "scw")
+    grids: Mapping[str, np.ndarray] = field(default_factory=dict)
+    criterion: str = "distance"
+    published: Mapping[tuple[int, int], Mapping[str, float]] = field(default_factory=dict)
+    least_size: int = 2
+    only_size: int | None = None
+    least_degree: int = 1
+
+
+# theta has period 1. The larger rho, the closer the points come to one circle.
+_GAM_GRIDS = {"theta": np.arange(1000) / 1000, "rho": np.array([0, 1, 2, 4, 7, 14, 30, 100, 300, 1000.0])}
+
+FAMILIES = {
+    "star-qam": Family(
+        mothers.star_qam,
+        _YU,
+        operators=star_operators,
+        rotations=("star", "latin", "scp", "scw"),
+        grids={"alpha": np.arange(11, 51) / 10, "beta": np.arange(11, 31) / 10},
+        criterion="med",
+        least_size=4,
+        least_degree=2,
+    ),
+    "md-scma": Family(mothers.md_scma, _KANATBEKULI, least_size=4),
+    "gam": Family(
+        mothers.gam,
+        _KANATBEKULI,
+        grids=_GAM_GRIDS,
+        published={
+            (4, 2): {"theta": 0.0635, "rho": 0},
+            (8, 2): {"theta": 0.08, "rho": 0},
+            (16, 2): {"theta": 0.06, "rho": 0},
+        },
+        least_size=4,
+    ),
+    "gam-zero-papr": Family(
+        mothers.gam_zero_papr,
+        _KANATBEKULI,
+        grids=_GAM_GRIDS,
+        published={(4, 2): {"theta": 0.3054, "rho": 1000}, (8, 2): {"theta": 0.281, "rho": 14}},
+        least_size=4,
+        least_degree=2,
+    ),
+    "cm": Family(lambda size, degree, phases: mothers.constant_modulus(phases), _KANATBEKULI),
+    "lds-qpsk": Family(mothers.repeated_psk, only_size=4),
+    # Latin angles let three one-bit users cancel one another exactly, so they are not the default.
+    "one-bit": Family(mothers.repeated_psk, rotations=("scw", "latin", "scp"), only_size=2),
+    "custom": Family(lambda size, degree, real, imag: np.array(real) + 1j * np.array(imag)),
+}
+
+
+def require_domain(name: str, size: int, graph: FactorGraph) -> None:
+    """Refuse a number of codewords or a graph that the family cannot serve.
+
+    >>> require_domain("star-qam", 2, FactorGraph.standard())
+    Traceback (most recent call last):
+    scmadesign.errors.InputError: star-qam needs M of at least 4, not M = 2
+    """
+    family, degrees = FAMILIES[name], sorted(set(graph.user_degrees))
+    require_size(size)
+    if family.only_size not in (None, size):
+        raise InputError(f"{name} has M = {family.only_size} only, not M = {size}")
+    if size < family.least_size:
+        raise InputError(f"{name} needs M of at least {family.least_size}, not M = {size}")
+    if len(degrees) > 1:
+        raise InputError(
+            f"{name} needs a regular graph, with every user on N resources: "
+            f"these users have from {degrees[0]} to {degrees[-1]}"
+        )
+    if degrees[0] < family.least_degree:
+        raise InputError(f"{name} needs N of at least {family.least_degree}, not N = {degrees[0]}")
+
+
+def plain_operators(name: str, rotation: str, size: int, graph: FactorGraph) -> Operators:
+    """Return the operators that a rotation stands for, or starts from.
+
+    >>> plain_operators("star-qam", "latin", 4, FactorGraph.standard()).rows.tolist()
+    [[0, 0, 0, 0, 0, 0], [1, 1, 1, 1, 1, 1]]
+    """
+    return (latin_operators if rotation == "latin" else FAMILIES[name].operators)(graph, size)
+
+
+def build_codewords(name: str, parameters: Mapping[str, Any]) -> np.ndarray:
+    """Return the codewords (J, K, M) that a catalogue entry's, or a construction's, parameters describe.
+
+    They are `size`, `graph` (resources x users), `mother` (the family's own), `rotation` and, where they
+    are not the plain ones, `angles` (N, J).
+
+    >>> build_codewords("one-bit", {"size": 2, "graph": [[1]], "rotation": "latin"}).real.tolist()
+    [[[1.0, -1.0]]]
+    """
+    size, graph = parameters["size"], FactorGraph(parameters["graph"])
+    mother = FAMILIES[name].mother(size, graph.user_degrees[0], **parameters.get("mother", {}))
+    operators = plain_operators(name, parameters["rotation"], size, graph)
+    if "angles" in parameters:
+        operators = operators._replace(angles=np.array(parameters["angles"], float))
+    return apply_operators(mother, operators, graph)
