@@ -4,12 +4,20 @@ from .codebook import Provenance as Provenance
 from .codebook import noise_power as noise_power
 from .codebooks.catalogue import CatalogueEntry as CatalogueEntry
 from .codebooks.catalogue import catalogue as catalogue
+from .curves import BerPoint as BerPoint
+from .curves import Curve as Curve
 from .errors import ComputationError as ComputationError
 from .errors import InputError as InputError
 from .errors import Interrupted as Interrupted
 from .errors import ScmaError as ScmaError
 from .errors import TooLargeError as TooLargeError
+from .evaluation import Evaluation as Evaluation
+from .evaluation import evaluate as evaluate
+from .evaluation import union_bound as union_bound
+from .formats.results import save_results as save_results
 from .graph import FactorGraph as FactorGraph
+from .link.channels import Channel as Channel
+from .link.union import UnionBound as UnionBound
 from .loading import convert as convert
 from .loading import load as load
 from .loading import load_graph as load_graph
@@ -17,6 +25,7 @@ from .loading import save as save
 from .metrics import Metrics as Metrics
 from .metrics import measure as measure
 from .metrics import med as med
+from .runtime.cluster import dask_executor as dask_executor
 from .runtime.progress import Progress as Progress
 from .solvers.construction import construct as construct
 

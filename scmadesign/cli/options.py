@@ -15,7 +15,9 @@ Scheduler = Annotated[
 ]
 CodebookOutput = Annotated[
     Path,
-    Option("--output", "-o", metavar="FILE", help="Where the codebook goes: .h5 .mat .cb .npy .csv .json .tex"),
+    Option(
+        "--output", "-o", metavar="FILE", help="Where the codebook goes: .h5 .mat .cb .npy .csv .json .tex"
+    ),
 ]
 
 Users = Annotated[int | None, Option("--J", "--users", help="Users.  [default: 6]")]

@@ -24,7 +24,7 @@ class Walk:
 
     def __init__(self, graph: FactorGraph, vectors: list[np.ndarray], radius2: float) -> None:
         self.radius2 = radius2
-        self._order = _user_order(graph, [len(own) for own in vectors])
+        self._order = user_order(graph, [len(own) for own in vectors])
         levels, widest = graph.users, max(len(own) for own in vectors)
         slots = max(graph.user_degrees)
         self._vectors = np.zeros((levels, slots, widest, vectors[0].shape[2]))
@@ -74,7 +74,8 @@ class Walk:
             yield patterns[:found, by_user], distances[:found].copy()
 
 
-def _user_order(graph: FactorGraph, sizes: list[int]) -> list[int]:
+def user_order(graph: FactorGraph, sizes: list[int]) -> list[int]:
+    """Order the users so that resources are completed early, the cheapest first."""
     order: list[int] = []
     waiting = [set(graph.users_of(resource)) for resource in range(graph.resources)]
     while waiting := [users for users in waiting if users]:

@@ -1,0 +1,37 @@
+"""Lists and ranges of numbers, as typed on the command line."""
+
+import math
+import re
+
+from scmadesign.errors import InputError
+
+_MOST_VALUES = 1000
+
+
+def parse_numbers(option: str, text: str) -> list[float]:
+    """Read numbers and MATLAB ranges (start:stop or start:step:stop), apart by commas or spaces.
+
+    >>> parse_numbers("--ebn0", "-2:2:4, 10")
+    [-2.0, 0.0, 2.0, 4.0, 10.0]
+    """
+    bare = re.sub(
+        r"\s*:\s*", ":", text.replace("\N{MINUS SIGN}", "-").strip().removeprefix("[").removesuffix("]")
+    )
+    values: list[float] = []
+    for item in re.split(r"\s*,\s*|\s+", bare.strip()):
+        try:
+            parts = [float(part) for part in item.split(":")]
+        except ValueError:
+            parts = []
+        if not 1 <= len(parts) <= 3 or not all(map(math.isfinite, parts)):
+            raise InputError(f"{option}: {item!r} is not a number or a range such as 0:2:12")
+        start, stop, step = parts[0], parts[-1], parts[1] if len(parts) == 3 else 1.0
+        if step == 0:
+            raise InputError(f"{option}: the range {item} has a step of zero (the order is start:step:stop)")
+        steps = (stop - start) / step
+        if steps < 0:
+            raise InputError(f"{option}: the range {item} is reversed (the order is start:step:stop)")
+        if len(values) + steps >= _MOST_VALUES:
+            raise InputError(f"{option}: more than {_MOST_VALUES} values")
+        values += [round(start + step * count, 10) + 0.0 for count in range(int(steps + 1e-9) + 1)]
+    return values

@@ -1,0 +1,184 @@
+"""Vectors of 16 float32 as a numba type, one block in each lane.
+
+Loops left to the auto-vectoriser keep their sums in memory. These values stay in registers, and LLVM maps
+them onto whatever the processor has: one AVX-512 register, two of AVX2, four of NEON.
+"""
+
+import operator
+import platform
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+LANES = 16
+_FLOAT, _INT, _BYTE = ir.FloatType(), ir.IntType(32), ir.IntType(8)
+_FLOATS, _INTS = ir.VectorType(_FLOAT, LANES), ir.VectorType(_INT, LANES)
+_FUSE = ("contract",)
+# 2^x on [-1/2, 1/2], highest power first, with relative error under 3e-7.
+_EXP2 = (1.32764720e-3, 9.67554133e-3, 5.55071327e-2, 2.40221197e-1, 6.93146967e-1, 1.00000007)
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+_lanes = _LanesType()
+_pointer = types.CPointer(_lanes)
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _FLOATS)
+
+
+def _operation(emit: Callable[..., Any], operands: int) -> Any:
+    """Make an intrinsic on lanes from a function of an IR builder and the operands."""
+    typed = _lanes(*[_lanes] * operands), lambda _, builder, __, values: emit(builder, *values)
+    typers: dict[int, Callable[..., Any]] = {
+        1: lambda _, a: typed,
+        2: lambda _, a, b: typed,
+        4: lambda _, a, b, c, d: typed,
+    }
+    return intrinsic(typers[operands])
+
+
+def _floats(value: float) -> Any:
+    return ir.Constant(_FLOATS, [value] * LANES)
+
+
+def _ints(value: int) -> Any:
+    return ir.Constant(_INTS, [value] * LANES)
+
+
+def _emit_if_above(builder: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", left, right), then, otherwise)
+
+
+def _emit_exp2(builder: Any, power: Any) -> Any:
+    power = _emit_if_above(builder, power, _floats(-127), power, _floats(-127))
+    # Adding this rounds to a whole number, and leaves its biased exponent in the lowest bits.
+    rounder = _floats(1.5 * 2**23 + 127)
+    shifted = builder.fadd(power, rounder)
+    fraction = builder.fsub(power, builder.fsub(shifted, rounder))
+    value = _floats(_EXP2[0])
+    for coefficient in _EXP2[1:]:
+        value = builder.fadd(builder.fmul(value, fraction, flags=_FUSE), _floats(coefficient), flags=_FUSE)
+    return builder.fmul(
+        value, builder.bitcast(builder.shl(builder.bitcast(shifted, _INTS), _ints(23)), _FLOATS)
+    )
+
+
+def _emit_rough_reciprocal(builder: Any, value: Any) -> Any:
+    return builder.bitcast(builder.sub(_ints(0x7EF311C7), builder.bitcast(value, _INTS)), _FLOATS)
+
+
+if_above = _operation(_emit_if_above, 4)  # c if a > b else d
+larger = _operation(lambda builder, a, b: _emit_if_above(builder, a, b, a, b), 2)
+smaller = _operation(lambda builder, a, b: _emit_if_above(builder, b, a, a, b), 2)
+exp2 = _operation(_emit_exp2, 1)  # for powers up to 0; exactly 0 below -126.5
+rough_reciprocal = _operation(_emit_rough_reciprocal, 1)  # within 6%, which is enough to rescale
+
+
+def _define_operator(function: Callable[..., Any], instruction: str) -> None:
+    apply = _operation(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=_FUSE), 2)
+    overload(function)(lambda a, b: (lambda a, b: apply(a, b)) if a == b == _lanes else None)
+
+
+_define_operator(operator.add, "fadd")
+_define_operator(operator.sub, "fsub")
+_define_operator(operator.mul, "fmul")
+
+
+@intrinsic
+def splat(_: Any, number: Any) -> Any:
+    """The same number in every lane."""
+
+    def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        first = builder.insert_element(ir.Constant(_FLOATS, ir.Undefined), values[0], _INT(0))
+        return builder.shuffle_vector(first, first, _ints(0))
+
+    return _lanes(types.float32), emit
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any, pointee: Any) -> Any:
+    """Point into the contiguous array that is the first argument, at the flat index that is the second."""
+    array = context.make_array(signature.args[0])(context, builder, values[0])
+    return builder.bitcast(builder.gep(array.data, [values[1]]), pointee.as_pointer())
+
+
+@intrinsic
+def rows_at(_: Any, array: Any, index: Any) -> Any:
+    """View a float32 array from a flat index on as rows of lanes. That address must be 64-byte aligned."""
+    return _pointer(array, types.intp), lambda *call: _address(*call, _FLOATS)  # type: ignore[call-arg]
+
+
+@intrinsic
+def registers(_: Any, marker: Any) -> Any:
+    """As many rows as the tuple `marker` is long, on the stack, where unrolled loops make them registers."""
+    rows = ir.ArrayType(_FLOATS, marker.count)
+    return _pointer(marker), lambda _, builder, *__: builder.bitcast(
+        cgutils.alloca_once(builder, rows), _FLOATS.as_pointer()
+    )
+
+
+@intrinsic
+def load(_: Any, array: Any, index: Any) -> Any:
+    """Read lanes from a contiguous float32 array at a flat index."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, signature, values, _FLOATS), align=4)
+
+    return _lanes(array, types.intp), emit
+
+
+@intrinsic
+def load_complex(_: Any, array: Any, index: Any) -> Any:
+    """Read the real and the imaginary lanes from a contiguous complex64 array at a flat index."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = _address(context, builder, signature, values, _FLOATS)
+        halves = [builder.load(builder.gep(address, [_INT(half)]), align=4) for half in (0, 1)]
+        masks = [ir.Constant(_INTS, list(range(part, 2 * LANES, 2))) for part in (0, 1)]
+        parts = [builder.shuffle_vector(*halves, mask) for mask in masks]
+        return context.make_tuple(builder, signature.return_type, parts)
+
+    return types.UniTuple(_lanes, 2)(array, types.intp), emit
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
+    """Write lanes to a contiguous float32 or uint8 array at a flat index."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        value = values[2]
+        if array.dtype == types.uint8:
+            value = builder.trunc(builder.fptosi(value, _INTS), ir.VectorType(_BYTE, LANES))
+        builder.store(value, _address(context, builder, signature, values, value.type), align=1)
+
+    return types.void(array, types.intp, _lanes), emit
+
+
+FLUSH_DENORMALS = 0x9FC0
+
+
+@intrinsic
+def swap_float_mode(_: Any, mode: Any) -> Any:
+    """Set this thread's x86 control word and return the old one. Denormals are slow on x86 alone."""
+
+    def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        if platform.machine().lower() not in ("x86_64", "amd64"):
+            return values[0]
+        old, new = cgutils.alloca_once(builder, _INT), cgutils.alloca_once_value(builder, values[0])
+        signature = ir.FunctionType(ir.VoidType(), [_BYTE.as_pointer()])
+        for name, word in (("llvm.x86.sse.stmxcsr", old), ("llvm.x86.sse.ldmxcsr", new)):
+            function = cgutils.get_or_insert_function(builder.module, signature, name)
+            builder.call(function, [builder.bitcast(word, _BYTE.as_pointer())])
+        return builder.load(old)
+
+    return types.uint32(types.uint32), emit

@@ -1,0 +1,62 @@
+"""A Dask distributed cluster as an executor."""
+
+import contextlib
+import logging
+from collections.abc import Iterator
+from concurrent.futures import Executor
+
+from scmadesign.errors import ComputationError, InputError
+from scmadesign.version import VERSION
+
+CONNECT_SECONDS = 8
+
+
+@contextlib.contextmanager
+def dask_executor(address: str) -> Iterator[Executor]:
+    """Connect to a Dask scheduler, and yield an executor for `optimize` and the simulations.
+
+    Every worker needs this version of scmadesign. Dask runs a lost worker's tasks again on the others.
+    """
+    try:
+        import distributed
+    except ImportError:
+        raise InputError("a scheduler needs Dask: install scmadesign with its [dask] extra") from None
+    try:
+        with _quiet():
+            client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (ValueError, TypeError) as error:
+        raise InputError(
+            f"{address!r} is not a scheduler address such as tcp://HOST:8786 ({error})"
+        ) from None
+    except Exception:
+        raise ComputationError(
+            f"no Dask scheduler answered at {address} within {CONNECT_SECONDS} s"
+        ) from None
+    try:
+        try:
+            client.wait_for_workers(1, timeout=CONNECT_SECONDS)
+        except TimeoutError:
+            raise ComputationError(f"the scheduler at {address} has no workers: start some first") from None
+        # An expression, since a worker without the package could not even unpickle a function of ours.
+        found = client.run(eval, "__import__('scmadesign').__version__", on_error="return")
+        for worker, version in found.items():
+            if version != VERSION:
+                raise ComputationError(f"worker {worker} needs scmadesign {VERSION}, but reports: {version}")
+        executor = client.get_executor(pure=False)
+        executor._max_workers = sum(client.nthreads().values())
+        yield executor
+    finally:
+        with _quiet(), contextlib.suppress(TimeoutError):
+            client.close(timeout=2)
+
+
+@contextlib.contextmanager
+def _quiet() -> Iterator[None]:
+    """Keep Dask's own tracebacks of a failed connection off the terminal."""
+    logger = logging.getLogger("distributed")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)

@@ -1,0 +1,104 @@
+"""Where tasks run: the local cores, or any `concurrent.futures.Executor`."""
+
+import concurrent.futures
+import contextlib
+import os
+from collections.abc import Callable, Collection, Iterator
+from concurrent.futures import Executor, Future
+from typing import Any
+
+from scmadesign.errors import ComputationError, InputError, ScmaError, require_integer
+
+MAX_WORKERS = 4096
+
+
+class Pool:
+    """An executor, the number of tasks that it runs at once, and the tasks that we gave it."""
+
+    def __init__(self, executor: Executor, width: int) -> None:
+        self.width = width
+        self._executor = executor
+        self._pending: set[Future] = set()
+
+    def submit(self, function: Callable[..., Any], *arguments: Any) -> Future:
+        """Start a task."""
+        with _worker_errors():
+            future = self._executor.submit(function, *arguments)
+        self._pending.add(future)
+        return future
+
+    def finished(self, futures: Collection[Future], seconds: float = 0.2) -> list[Future]:
+        """Wait briefly for any of the futures, and return those that are done."""
+        concurrent.futures.wait(futures, seconds, concurrent.futures.FIRST_COMPLETED)
+        return [future for future in futures if future.done()]
+
+    def result(self, future: Future) -> Any:
+        """Return a finished task's value."""
+        self._pending.discard(future)
+        with _worker_errors():
+            return future.result()
+
+    def cancel(self) -> None:
+        """Drop the tasks whose results are not yet taken."""
+        while self._pending:
+            self._pending.pop().cancel()
+
+
+@contextlib.contextmanager
+def worker_pool(executor: Executor | None, workers: int | None, processes: bool = False) -> Iterator[Pool]:
+    """Use the caller's executor, which stays open, or else start local threads or processes."""
+    if workers is not None:
+        require_integer("the number of workers", workers, most=MAX_WORKERS)
+    if executor is not None and not isinstance(executor, Executor):
+        raise InputError(f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}")
+    width = workers or getattr(executor, "_max_workers", None) or _cores()
+    with contextlib.ExitStack() as stack:
+        if executor is None and processes and width > 1:
+            import loky
+
+            # loky's workers neither fork this process nor run the user's script again.
+            executor = loky.ProcessPoolExecutor(width, initializer=_prepare_process, initargs=(os.getpid(),))
+            stack.callback(executor.shutdown, kill_workers=True)
+            pool: Pool = _LokyPool(executor, width)
+        else:
+            if executor is None:
+                executor = concurrent.futures.ThreadPoolExecutor(width, "scmadesign")
+                stack.callback(executor.shutdown, wait=False)
+            pool = Pool(executor, width)
+        stack.callback(pool.cancel)
+        yield pool
+
+
+class _LokyPool(Pool):
+    def cancel(self) -> None:
+        """Killing the workers fails their futures, and loky cannot fail one that was cancelled."""
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _prepare_process(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it."""
+    import signal
+    import threading
+    import time
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(1)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
+
+
+@contextlib.contextmanager
+def _worker_errors() -> Iterator[None]:
+    try:
+        yield
+    except (ScmaError, MemoryError):
+        raise
+    except Exception as error:
+        raise ComputationError(f"a worker failed or was lost: {type(error).__name__}: {error}") from error

@@ -1,0 +1,27 @@
+"""Upper bounds on the MED that need no solver."""
+
+import math
+
+from scmadesign.codebook import Codebook
+from scmadesign.graph import FactorGraph
+
+
+def dual_optimum(size: int) -> float:
+    """The value of the Lagrange dual on any graph: the distance within a simplex of M unit vectors."""
+    return math.sqrt(2 * size / (size - 1))
+
+
+def packing_bound(graph: FactorGraph, size: int) -> float:
+    """M^J disjoint balls in n real dimensions have at least the second moment of one ball of their volume.
+
+    That gives d^2 <= 4 J (n + 2) / (n (M^(2J/n) - 1)), with n twice the number of resources in use.
+    """
+    dimensions = 2 * sum(degree > 0 for degree in graph.resource_degrees)
+    growth = 2 * graph.users * math.log(size) / dimensions
+    scale = 4 * graph.users * (dimensions + 2) / dimensions
+    return math.sqrt(scale / -math.expm1(-growth)) * math.exp(-growth / 2)
+
+
+def closed_form_bound(codebook: Codebook) -> float:
+    """The tighter of the two for a codebook's size. Both hold whatever the users' powers."""
+    return min(dual_optimum(codebook.size), packing_bound(codebook.graph, codebook.size))
