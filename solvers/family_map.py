@@ -1,0 +1,61 @@
+"""The search over a family's parameters: Algorithm 1 of Yu et al., for any family that has some."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+# What a search can maximise, and its name in figures.
+CRITERIA = {"med": "MED", "distance": "mother constellation's distance", "mpd": "MPD"}
+_GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
+
+
+@dataclass(frozen=True, eq=False)
+class ParameterMap:
+    """A criterion over a grid. `values` has an axis for each of `grids`, and NaN where nothing was tried.
+
+    >>> ParameterMap({"alpha": np.array([2.0, 3.0])}, "med", np.array([0.5, 0.9])).best
+    {'alpha': 3.0}
+    """
+
+    grids: Mapping[str, np.ndarray]
+    criterion: str
+    values: np.ndarray
+
+    @property
+    def best(self) -> dict[str, float]:
+        """The parameters with the largest value; of those that differ by rounding alone, the first."""
+        return _point(self.grids, int(np.nanargmax(self.values.round(10))))
+
+
+class GridSearch:
+    """Scores a grid point by point. `scores` is the list of the values so far, which a checkpoint holds."""
+
+    def __init__(
+        self,
+        grids: Mapping[str, np.ndarray],
+        criterion: str,
+        score: Callable[[dict[str, float]], float],
+        scores: list[float],
+    ) -> None:
+        self._grids, self._criterion, self._score, self._scores = grids, criterion, score, scores
+        self.points = math.prod(map(len, grids.values()))
+        # A scattered order, so that a search which is cut short has still seen every region.
+        self._order = np.argsort(np.arange(self.points) * _GOLDEN_RATIO % 1, kind="stable")
+
+    def step(self) -> float:
+        """Score the next point."""
+        self._scores.append(self._score(_point(self._grids, self._order[len(self._scores)])))
+        return self._scores[-1]
+
+    def result(self) -> ParameterMap | None:
+        """The map so far, if any point is scored."""
+        values = np.full([len(grid) for grid in self._grids.values()], np.nan)
+        values.flat[self._order[: len(self._scores)]] = self._scores
+        return ParameterMap(self._grids, self._criterion, values) if self._scores else None
+
+
+def _point(grids: Mapping[str, np.ndarray], flat_index: int) -> dict[str, float]:
+    place = np.unravel_index(flat_index, [len(grid) for grid in grids.values()])
+    return {name: float(grid[index]) for (name, grid), index in zip(grids.items(), place, strict=True)}
