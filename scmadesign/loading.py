@@ -1,71 +1,149 @@
-"""Loading a codebook by catalogue name or path, and saving one."""
+"""Loading a codebook by catalogue name or path, saving one, and loading a factor graph."""
 
+import contextlib
 import difflib
 import os
+import warnings
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from scmadesign.codebook import Codebook
+from scmadesign.codebook import Codebook, bit_table
 from scmadesign.codebooks.catalogue import catalogue_names, load_entry
 from scmadesign.errors import InputError
+from scmadesign.formats.contents import FormatNote
+from scmadesign.formats.layouts import Layout
 from scmadesign.graph import FactorGraph
 from scmadesign.runtime.files import PathLike, check_writable, write_atomically
 
 CodebookSource = Codebook | PathLike
 
 
-def load(source: CodebookSource, *, layout: str | None = None, variable: str | None = None) -> Codebook:
+def load(
+    source: CodebookSource, *, layout: str | None = None, variable: str | None = None, msb_first: bool = False
+) -> Codebook:
     """Return the codebook in a file, or the catalogue entry of that name. A file wins over a name.
+
+    A file's format is recognised by its content, and a FormatNote warning says how another tool's file was
+    read. `layout` (such as "KMJ") and `variable` settle what such a file leaves open; a source that states
+    its axes ignores them. `msb_first` says that the source numbers codewords most significant bit first.
 
     >>> load("deka")
     <Codebook 'deka': 6 users, 4 resources, 4 codewords, Es 1.12>
     """
+    axes = None if layout is None else Layout.parse(layout)
     if isinstance(source, Codebook):
-        return source
-    if not isinstance(source, str | os.PathLike):
-        raise InputError(f"expected a Codebook, a catalogue name or a path, not {type(source).__name__}")
-    if os.path.isfile(source):
-        import h5py
-
-        from scmadesign.formats.artefact import decode_artefact
-
-        with h5py.File(source, "r") as file:
-            codebook = decode_artefact(file)
-        return codebook if codebook.name else codebook.renamed(Path(source).stem)
-    text, names = os.fspath(source), catalogue_names()
-    if text in names:
-        return load_entry(text)
-    if os.path.exists(source):
+        codebook = source
+    elif os.path.isfile(text := _path_text(source, "a Codebook, a catalogue name or a path")):
+        codebook = _load_file(text, axes, variable)
+    elif text in catalogue_names():
+        codebook = load_entry(text)
+    elif os.path.exists(text):
         raise InputError(f"{text} is not a regular file")
-    matches = difflib.get_close_matches(text.lower(), names, n=3, cutoff=0.5)
-    hint = f"nearest names: {', '.join(matches)}" if matches else "`scmadesign list` shows the names"
-    raise InputError(f"{text}: no such file or catalogue name; {hint}")
+    else:
+        matches = difflib.get_close_matches(text.lower(), catalogue_names(), n=3, cutoff=0.5)
+        hint = f"nearest names: {', '.join(matches)}" if matches else "`scmadesign list` shows the names"
+        raise InputError(f"{text}: no such file or catalogue name; {hint}")
+    return _with_bits_reversed(codebook) if msb_first else codebook
 
 
-def save(codebook: Codebook, path: PathLike, *, overwrite: bool = True) -> None:
-    """Write a codebook atomically."""
-    from scmadesign.formats.artefact import encode_artefact
+def save(codebook: Codebook, path: PathLike, *, overwrite: bool = True, msb_first: bool = False) -> None:
+    """Write a codebook atomically, in the format of the extension: .h5 .mat .cb .npy .csv .json .tex.
 
-    write_atomically(path, encode_artefact(codebook), overwrite)
+    `msb_first` orders the codewords for a simulator that puts the most significant bit first. A .cb file is
+    scaled to AFF3CT's unit power, and a FormatNote warning says so.
+    """
+    from scmadesign.formats.writing import encode, extension_of
+
+    if not isinstance(codebook, Codebook):
+        raise InputError(f"expected a Codebook to save, not {type(codebook).__name__}")
+    check_output(path, overwrite)
+    content, note = encode(_with_bits_reversed(codebook) if msb_first else codebook, extension_of(path))
+    write_atomically(path, content, overwrite)
+    if note:
+        warnings.warn(f"{path}: {note}", FormatNote, stacklevel=2)
 
 
 def check_output(path: PathLike, overwrite: bool) -> None:
     """Refuse, before any work, a path that `save` could not write."""
-    extensions = (".h5", ".hdf5", ".mat", ".cb", ".npy", ".csv", ".json", ".tex")
-    if Path(path).suffix.lower() not in extensions:
-        raise InputError(f"cannot write {path}: its extension must be one of {' '.join(extensions)}")
+    from scmadesign.formats.writing import extension_of
+
+    extension_of(_path_text(path, "a path to write to"))
     check_writable(path, overwrite)
 
 
+def convert(
+    source: CodebookSource,
+    target: PathLike,
+    *,
+    layout: str | None = None,
+    variable: str | None = None,
+    msb_first: bool = False,
+    overwrite: bool = True,
+) -> Codebook:
+    """Load a codebook, save it as `target`, and return it as loaded.
+
+    `msb_first` reverses the bit order on the way, which serves for either direction.
+    """
+    check_output(target, overwrite)
+    codebook = load(source, layout=layout, variable=variable)
+    save(codebook, target, overwrite=overwrite, msb_first=msb_first)
+    return codebook
+
+
 def load_graph(source: FactorGraph | ArrayLike | PathLike) -> FactorGraph:
-    """Return the factor graph in a 0/1 array or file: resources in rows, users in columns."""
+    """Return the factor graph in a 0/1 array or a file: resources in rows, users in columns.
+
+    >>> load_graph([[1, 1, 0], [0, 1, 1]])
+    <FactorGraph: 3 users, 2 resources, 4 edges>
+    """
     if isinstance(source, FactorGraph):
         return source
     if not isinstance(source, str | os.PathLike):
         return FactorGraph(source)
+    from scmadesign.formats.reading import read_file
+    from scmadesign.formats.selection import select_graph
+
+    path = _path_text(source, "a path")
+    with _reading(path):
+        if not os.path.isfile(path):
+            raise InputError("not a regular file" if os.path.exists(path) else "no such file")
+        return select_graph(read_file(path, as_graph=True))
+
+
+def _load_file(path: str, layout: Layout | None, variable: str | None) -> Codebook:
+    from scmadesign.formats.reading import read_file
+    from scmadesign.formats.selection import select_codebook
+
+    with _reading(path):
+        contents = read_file(path)
+        codebook, note = select_codebook(contents, layout, variable)
+    if note:
+        warnings.warn(f"{path}: {note}", FormatNote, stacklevel=3)
+    return codebook if codebook.name else codebook.renamed(Path(path).stem)
+
+
+@contextlib.contextmanager
+def _reading(path: str) -> Iterator[None]:
+    """Put the file's name on errors. Overflow and NaN are left for the codebook's own checks to name."""
     try:
-        return FactorGraph(np.loadtxt(source, ndmin=2))
-    except (OSError, ValueError) as error:
-        raise InputError(f"{source}: {error}") from None
+        with np.errstate(all="ignore"):
+            yield
+    except InputError as error:
+        cause = " ".join(str(error).replace("(FILE,", f"({path!r},").splitlines())
+        raise type(error)(f"{path}{',' if cause.startswith('line ') else ':'} {cause}") from None
+
+
+def _path_text(path: object, expected: str) -> str:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"expected {expected}, not {type(path).__name__}")
+    if "\0" in (text := os.fsdecode(path)):
+        raise InputError(f"{text!r} is not a possible file name")
+    return text
+
+
+def _with_bits_reversed(codebook: Codebook) -> Codebook:
+    order = bit_table(codebook.size) @ (1 << np.arange(codebook.bits_per_codeword))[::-1]
+    return Codebook(codebook.codewords[:, :, order], codebook.name, codebook.provenance)

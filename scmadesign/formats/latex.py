@@ -1,0 +1,66 @@
+"""A LaTeX table for a paper. It needs no packages."""
+
+import unicodedata
+
+from scmadesign.codebook import Codebook
+
+_COLUMNS = 4
+_ROWS = 40
+_DIGITS = 4
+_ESCAPES = {
+    **{letter: f"\\{letter}" for letter in "&%$#_{}"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+}
+
+
+def latex_text(text: str) -> str:
+    r"""Return text that LaTeX prints and does not obey.
+
+    >>> print(latex_text("50% of a_b"))
+    50\% of a\_b
+    """
+    return "".join(
+        " " if unicodedata.category(letter)[0] in "CZ" else _ESCAPES.get(letter, letter) for letter in text
+    )
+
+
+def encode_latex(codebook: Codebook) -> bytes:
+    """Return a row for each user and occupied resource, in as many tables as the page needs."""
+    peak = abs(codebook.codewords).max()
+    # Four decimals would round a small codebook to nothing.
+    exponent = 0 if 0.1 <= peak < 100 else int(f"{peak:e}".partition("e")[2])
+    caption = (
+        f"{latex_text(codebook.name) or 'Codebook'}: $J = {codebook.users}$, $K = {codebook.resources}$, "
+        f"$M = {codebook.size}$. Entries not shown are zero."
+    ) + (f" All are in units of $10^{{{exponent}}}$." if exponent else "")
+    edges = sorted((user, resource) for resource, user in codebook.graph.edges)
+    lines = []
+    for first in range(0, codebook.size, _COLUMNS):
+        columns = range(first, min(first + _COLUMNS, codebook.size))
+        for start in range(0, len(edges), _ROWS):
+            lines += [
+                r"\begin{table*}",
+                r"\centering",
+                rf"\caption{{{caption}{' (Continued.)' if lines else ''}}}",
+                rf"\begin{{tabular}}{{cc{'r' * len(columns)}}}",
+                r"\hline",
+                _row(["User", "Resource", *(f"Codeword {column + 1}" for column in columns)]),
+            ]
+            previous = None
+            for user, resource in edges[start : start + _ROWS]:
+                values = codebook.codewords[user, resource, columns] / 10.0**exponent
+                cells = [f"${value.real:z.{_DIGITS}f}{value.imag:+z.{_DIGITS}f}j$" for value in values]
+                lines += [r"\hline"] if user != previous else []
+                lines.append(_row([str(user + 1) if user != previous else "", str(resource + 1), *cells]))
+                previous = user
+            lines += [r"\hline", r"\end{tabular}", r"\end{table*}", ""]
+    return "\n".join(lines).encode()
+
+
+def _row(cells: list[str]) -> str:
+    return " & ".join(cells) + r" \\"

@@ -1,0 +1,217 @@
+"""The ways in which an array can hold a codebook, and the choice among them.
+
+A user sends zeros on a resource that it does not occupy, in all its codewords. So the right reading is one
+in which the zeros fill whole (user, resource) rows. That finds the codeword axis. Users are told from
+resources by the shape of an SCMA graph, and failing that by the format's convention.
+"""
+
+import math
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from scmadesign.codebook import MAX_SIZE
+from scmadesign.errors import InputError
+from scmadesign.formats.contents import Array, shown
+from scmadesign.graph import MAX_NODES
+
+# For each layout, the letters on each axis of the array, slowest first.
+_AXES: dict[str, tuple[str, ...]] = {
+    **{name: tuple(name) for name in ("KMJ", "JKM", "JMK", "MKJ", "KJM", "MJK")},
+    "K,J*M": ("K", "JM"),
+    "K*M,J": ("MK", "J"),
+    "J*K,M": ("JK", "M"),
+    "M*K,J": ("KM", "J"),
+    "J*M,K": ("JM", "K"),
+    "J,K*M": ("J", "MK"),
+    "J,M*K": ("J", "KM"),
+    "M,J*K": ("M", "JK"),
+}
+_USUAL = ("KMJ", "JKM", "JMK", "K,J*M", "K*M,J", "J*K,M")
+_SIZE = re.compile(r"[,:;]?([JKM])=([0-9]{1,6})")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The order of the axes, and any sizes that the shape leaves open."""
+
+    name: str
+    sizes: dict[str, int]
+
+    @classmethod
+    def parse(cls, text: str) -> "Layout":
+        """Read a layout as users write it.
+
+        >>> Layout.parse("(k, m, j)").name, Layout.parse("K,J*M,M=4").sizes
+        ('KMJ', {'M': 4})
+        """
+        compact = re.sub(r"[\s()*X]", "", str(text).upper())
+        axes = _SIZE.sub("", compact)
+        for name in _AXES:
+            if axes in (name.replace("*", ""), ",".join(name)):
+                return cls(name, {letter: int(size) for letter, size in _SIZE.findall(compact)})
+        raise InputError(f"unknown layout {shown(text)}: choose from {' '.join(_AXES)}")
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """An array's entries as (J, K, M) under one layout."""
+
+    layout: str
+    codewords: np.ndarray
+
+    @cached_property
+    def occupied(self) -> np.ndarray:
+        """Whether each user sends on each resource, (J, K)."""
+        return np.asarray((self.codewords != 0).any(axis=2))
+
+    @property
+    def size(self) -> int:
+        """M."""
+        return self.codewords.shape[2]
+
+    @property
+    def explained_zeros(self) -> int:
+        """The zeros that the factor graph accounts for."""
+        return int((~self.occupied).sum()) * self.size
+
+    @property
+    def is_sparse(self) -> bool:
+        """Whether the graph accounts for most zeros. A constellation may have a point at the origin too."""
+        return 2 * self.explained_zeros > (self.codewords == 0).sum()
+
+    @cached_property
+    def is_typical(self) -> bool:
+        """Whether there are more users than resources, with distinct sets of equally many resources."""
+        active = self.occupied[self.occupied.any(axis=1)]
+        if not self.is_sparse or not active.shape[1] < len(active) <= MAX_NODES:
+            return False
+        return len(set(active.sum(axis=1))) == 1 and len({row.tobytes() for row in active}) == len(active)
+
+    @property
+    def is_possible(self) -> bool:
+        """Whether the sizes are a codebook's and no user is silent."""
+        fits = 2 <= self.size <= MAX_SIZE and max(self.occupied.shape) <= MAX_NODES
+        return fits and self.size.bit_count() == 1 and bool(self.occupied.any(axis=1).all())
+
+    @property
+    def label(self) -> str:
+        """The layout as papers write it."""
+        return f"({self.layout if ',' in self.layout else ','.join(self.layout)})"
+
+    @property
+    def option(self) -> str:
+        """The value of --layout that picks this reading, quoted for a shell."""
+        if "," not in self.layout:
+            return self.layout
+        product = max(_AXES[self.layout], key=len)
+        letter = "M" if "M" in product else "K"
+        return f"'{self.layout},{letter}={self.codewords.shape['JKM'.index(letter)]}'"
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The reading taken, why, and the others that the zeros allow. `reading` is None if none stands out."""
+
+    reading: Reading | None
+    reason: str
+    others: list[Reading]
+
+
+def choose_reading(array: Array, convention: str, layout: Layout | None = None) -> Choice:
+    """Decide how to read an array: as told, else by its zeros, else by the format's convention."""
+    readings = list(all_readings(array))
+    if layout is None and array.layout is not None:
+        return Choice(next(_readings(array.values, array.layout)), "as the file states", [])
+    if layout is None:
+        return _decide(readings, "JKM" if array.by_user else convention)
+    told = _decide(_told_readings(array, layout), layout.name, is_told=True)
+    if told.reading is None:
+        return told
+    better = [other for other in readings if other.explained_zeros > told.reading.explained_zeros]
+    return Choice(told.reading, "as asked", [other for other in better if other.is_typical])
+
+
+def all_readings(array: Array) -> Iterator[Reading]:
+    """Every reading worth considering unasked. A matrix is not taken for one user or one resource."""
+    for name in ("JKM", "JMK") if array.by_user else _AXES:
+        for reading in _readings(array.values, name):
+            if array.values.ndim == 3 or min(reading.codewords.shape) > 1:
+                yield reading
+
+
+def looks_typical(array: Array) -> bool:
+    """Whether the array's zeros draw the graph of an ordinary SCMA system."""
+    reading = choose_reading(array, "JKM").reading
+    return reading is not None and reading.is_typical
+
+
+def list_options(readings: list[Reading], most: int = 6) -> str:
+    """Name readings by their option and sizes, those with the usual layouts and most load first."""
+    ordered = sorted(readings, key=lambda one: (one.layout not in _USUAL, abs(one.size - 4)))
+    named = ["{} (J={} K={} M={})".format(one.option, *one.codewords.shape) for one in ordered[:most]]
+    return " or ".join(named) + (f" or {len(ordered) - most} more" if len(ordered) > most else "")
+
+
+def _decide(readings: list[Reading], convention: str, is_told: bool = False) -> Choice:
+    sparse = [reading for reading in readings if reading.is_sparse]
+    most = max((reading.explained_zeros for reading in sparse), default=0)
+    fitting = [reading for reading in sparse if reading.explained_zeros == most] or readings
+    # Halves of a user's codewords would pass for two users, so take the largest M that the zeros allow.
+    largest = {one.layout: max(two.size for two in fitting if two.layout == one.layout) for one in fitting}
+    left = [reading for reading in fitting if not sparse or reading.size == largest[reading.layout]]
+    left = _preferring(left, lambda reading: reading.is_typical)
+    is_flat = any("," in reading.layout for reading in left)
+    if len(left) == 1 and (is_told or left[0].is_typical or not is_flat):
+        return Choice(left[0], "by its zeros", [])
+    if not is_flat:
+        left = _preferring(left, lambda reading: reading.layout == convention)
+    if sparse:
+        left = _preferring(left, lambda reading: reading.layout in _USUAL)
+    if is_told:
+        left = _preferring(left, lambda reading: reading.is_possible)
+    possible = [reading for reading in fitting if reading.is_possible]
+    # Zeros cannot show where one user's rows end and the next one's begin.
+    is_open = is_flat and not is_told and (not sparse or "J*K" in left[0].layout)
+    if len(left) != 1 or is_open:
+        return Choice(None, "", possible)
+    reason = "by convention" if left[0].layout == convention else "by its zeros"
+    return Choice(left[0], reason, [one for one in possible if one is not left[0] and one.layout in _USUAL])
+
+
+def _preferring(readings: list[Reading], is_better: Callable[[Reading], bool]) -> list[Reading]:
+    return [reading for reading in readings if is_better(reading)] or readings
+
+
+def _told_readings(array: Array, layout: Layout) -> list[Reading]:
+    values, name = array.values, layout.name
+    if array.by_user and "," in name:
+        values = values.reshape(-1, values.shape[-1])
+    elif array.by_user:
+        name = "J" + name.replace("J", "")
+    elif values.ndim == 2 and name in ("KMJ", "MKJ"):
+        values = values[:, :, None]  # MATLAB drops a last axis of length 1.
+    return [
+        reading
+        for reading in _readings(values, name)
+        if all(reading.codewords.shape["JKM".index(letter)] == size for letter, size in layout.sizes.items())
+    ]
+
+
+def _readings(values: np.ndarray, name: str) -> Iterator[Reading]:
+    axes = _AXES[name]
+    if values.ndim != len(axes):
+        return
+    shapes = [values.shape]
+    if values.ndim == 2:
+        split = len(axes[1]) - 1
+        length = values.shape[split]
+        parts = [(length // n, n) for n in range(1, min(length, MAX_NODES) + 1) if length % n == 0]
+        shapes = [(*values.shape[:split], *part, *values.shape[split + 1 :]) for part in parts]
+        shapes = [shape for shape in shapes if max(shape) <= MAX_NODES and math.prod(shape)]
+    order = ["".join(axes).index(letter) for letter in "JKM"]
+    for shape in shapes:
+        yield Reading(name, values.reshape(shape).transpose(order))

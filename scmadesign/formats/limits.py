@@ -1,0 +1,69 @@
+"""Limits on what a file may make us read, each checked before the memory is taken."""
+
+import contextlib
+import math
+from collections.abc import Iterator, Sequence
+
+from scmadesign.errors import InputError, TooLargeError
+
+MAX_FILE_BYTES = 256 * 2**20
+MAX_TEXT_BYTES = 16 * 2**20
+MAX_SCRIPT_BYTES = 2 * 2**20
+MAX_UNPACKED_BYTES = 256 * 2**20
+MAX_ENTRIES = 2**18
+MAX_ITEMS = 20_000
+MAX_DEPTH = 16
+
+_ADVICE = "save the codebook in a file of its own"
+
+
+def require_bytes(what: str, size: int, limit: int) -> None:
+    """Refuse something of more than `limit` bytes."""
+    if size > limit:
+        raise TooLargeError(f"{what} of {size:,} bytes is over the limit of {limit >> 20} MiB: {_ADVICE}")
+
+
+def require_entries(shape: Sequence[int]) -> int:
+    """Return the number of entries in an array of this shape, or refuse the array."""
+    if len(shape) > 32 or any(length < 0 for length in shape):
+        raise InputError("damaged file: an array has an impossible shape")
+    # An empty array may still claim an axis too long to index.
+    if math.prod(max(length, 1) for length in shape) > MAX_ENTRIES:
+        raise TooLargeError(
+            f"an array of shape {tuple(shape)} is over the limit of {MAX_ENTRIES:,} entries for a codebook"
+        )
+    return math.prod(shape)
+
+
+class Budget:
+    """What is left for one file, so that many small parts cannot add up without limit."""
+
+    def __init__(self) -> None:
+        self._bytes = MAX_UNPACKED_BYTES
+        self._items = MAX_ITEMS
+
+    def spend(self, size: int) -> None:
+        """Account for bytes that are about to be allocated or inflated."""
+        self._bytes -= size
+        if self._bytes < 0:
+            raise TooLargeError(f"it unpacks to over the limit of {MAX_UNPACKED_BYTES >> 20} MiB: {_ADVICE}")
+
+    def visit(self, depth: int = 0) -> None:
+        """Account for one variable, field or cell."""
+        self._items -= 1
+        if self._items < 0:
+            raise TooLargeError(f"it is over the limit of {MAX_ITEMS:,} variables and cells: {_ADVICE}")
+        if depth > MAX_DEPTH:
+            raise TooLargeError(f"its variables nest over the limit of {MAX_DEPTH} deep: {_ADVICE}")
+
+
+@contextlib.contextmanager
+def damage_reported(kind: str) -> Iterator[None]:
+    """Turn whatever a library raises on a bad file into an InputError. None documents a complete list."""
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        detail = " ".join(str(error).split())[:120] or type(error).__name__
+        raise InputError(f"damaged or truncated {kind} ({detail})") from None

@@ -1,0 +1,93 @@
+"""NumPy's .npy and .npz files. Nothing is ever unpickled."""
+
+import io
+import warnings
+import zipfile
+from typing import IO
+
+import numpy as np
+from numpy.lib import format as npy_format
+
+from scmadesign.codebook import Codebook
+from scmadesign.errors import InputError, TooLargeError
+from scmadesign.formats.contents import Array, Contents, Unreadable, Variable
+from scmadesign.formats.limits import MAX_ITEMS, Budget, damage_reported, require_entries
+
+_MAX_HEADER_BYTES = 10_240
+_EXPORTS = {
+    "PyTorch": "import numpy, torch; numpy.save('codebook.npy', torch.load(FILE, 'cpu').detach().numpy())",
+    "pickle": "import numpy, pickle; numpy.save('codebook.npy', pickle.load(open(FILE, 'rb')))",
+    "pickled NumPy": "import numpy; numpy.save('codebook.npy', numpy.load(FILE, allow_pickle=True){}.tolist())",
+}
+
+
+def pickle_refusal(kind: str, member: str = "") -> InputError:
+    """The error for a file that only unpickling could read, with the line that exports it."""
+    export = _EXPORTS[kind].format(f"[{member!r}]" if member else "")
+    return InputError(
+        f"{kind} files can run code and are not read; if you trust it, export it with: {export}"
+    )
+
+
+def encode_npy(codebook: Codebook) -> bytes:
+    """Return a file with the complex128 array (J, K, M)."""
+    buffer = io.BytesIO()
+    np.save(buffer, codebook.codewords, allow_pickle=False)
+    return buffer.getvalue()
+
+
+def read_npy(data: bytes) -> Contents:
+    """Read a lone array."""
+    with damage_reported("NumPy file"):
+        variable = _read_array(io.BytesIO(data), "", Budget())
+    return Contents("NumPy file", {"": variable})
+
+
+def read_npz(data: bytes) -> Contents:
+    """Read the arrays of a zip archive, or say what other kind of archive it is."""
+    contents, budget = Contents("NumPy archive"), Budget()
+    # zipfile lists every member as it opens an archive.
+    if data.count(b"PK\1\2") > MAX_ITEMS:
+        raise TooLargeError(f"the archive is over the limit of {MAX_ITEMS:,} members")
+    with damage_reported("zip archive"), zipfile.ZipFile(io.BytesIO(data)) as archive:
+        names = archive.namelist()
+        if any(name.endswith("data.pkl") for name in names):
+            raise pickle_refusal("PyTorch")
+        if "[Content_Types].xml" in names or "mimetype" in names:
+            raise InputError("spreadsheets and documents are not read: save the table as CSV")
+        for member in archive.infolist():
+            if not member.filename.endswith(".npy"):
+                continue
+            # zipfile bounds the output of no other method.
+            if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                raise InputError("the archive is not packed as NumPy packs them: save it with numpy.savez")
+            name = member.filename.removesuffix(".npy")
+            with archive.open(member) as stream:
+                contents.variables[name] = _read_array(stream, name, budget)
+    return contents
+
+
+def _read_array(stream: IO[bytes], name: str, budget: Budget) -> Variable:
+    # NumPy reads a header of any stated length before it checks that length, so it gets only the start.
+    head = io.BytesIO(stream.read(_MAX_HEADER_BYTES))
+    major, _ = npy_format.read_magic(head)
+    if major not in (1, 2, 3):
+        raise InputError(f"version {major} of NumPy's format is not known")
+    with warnings.catch_warnings(action="ignore"):
+        read_header = npy_format.read_array_header_1_0 if major == 1 else npy_format.read_array_header_2_0
+        shape, is_fortran, dtype = read_header(head)
+    if dtype.hasobject:
+        return Unreadable(pickle_refusal("pickled NumPy", name))
+    if dtype.kind not in "biufc":
+        return Unreadable(InputError(f"{name or 'the array'} holds {dtype.name}, not numbers"), not name)
+    try:
+        size = require_entries(shape) * dtype.itemsize
+    except TooLargeError as error:
+        return Unreadable(error)
+    budget.spend(size)
+    body = head.read(size)
+    body += stream.read(size - len(body))
+    if len(body) < size:
+        raise ValueError(f"{len(body)} of the array's {size} bytes are there")
+    values = np.frombuffer(body, dtype).reshape(shape, order="F" if is_fortran else "C")
+    return Array(values.astype(float) if dtype.kind == "b" else values)

@@ -1,0 +1,64 @@
+"""A codebook's name and provenance as plain values, for the formats that carry them."""
+
+import dataclasses
+import numbers
+from collections.abc import Mapping
+from typing import Any
+
+from scmadesign.codebook import Codebook, HistoryStep, Provenance
+from scmadesign.errors import InputError
+from scmadesign.formats.contents import shown
+
+FORMAT_VERSION = 1
+TEXT_FIELDS = ("name", "citation", "notes", "method", "design_version")
+HISTORY_COLUMNS = tuple(item.name for item in dataclasses.fields(HistoryStep))
+
+
+def require_known_version(version: object) -> None:
+    """Refuse a file from a later release."""
+    if not isinstance(version, numbers.Real) or not version >= 1:  # type: ignore[operator]
+        raise InputError(f"format_version must be a number from 1 up, not {shown(version)}")
+    if float(version) > FORMAT_VERSION:
+        raise InputError(
+            f"format_version {version} is newer than this release reads ({FORMAT_VERSION}): upgrade scmadesign"
+        )
+
+
+def to_record(codebook: Codebook) -> dict[str, Any]:
+    """Return everything but the codewords. A seed too long for a double is text."""
+    provenance = codebook.provenance
+    seed: int | str | None = None
+    if provenance.seed is not None:
+        seed = number = int(provenance.seed)
+        if abs(number) > 2**53:
+            # Python refuses to convert very long decimal integers.
+            seed = str(number) if number.bit_length() <= 2048 else hex(number)
+    texts = (codebook.name, provenance.citation, provenance.notes, provenance.method, provenance.version)
+    return {
+        **dict(zip(TEXT_FIELDS, texts, strict=True)),
+        "parameters": dict(provenance.parameters),
+        "seed": seed,
+        "history": [dataclasses.asdict(step) for step in provenance.history],
+    }
+
+
+def from_record(record: Mapping[str, Any]) -> tuple[str, Provenance]:
+    """Return the name and provenance. Every field is optional."""
+    for key in TEXT_FIELDS:
+        if not isinstance(record.get(key, ""), str):
+            raise InputError(f"its {key} must be text, not {shown(record[key])}")
+    name, citation, notes, method, version = (record.get(key, "") for key in TEXT_FIELDS)
+    try:
+        seed = record.get("seed")
+        if seed is not None:
+            seed = int(seed, 0) if isinstance(seed, str) else int(seed)
+        history = tuple(_step(step) for step in record.get("history", ()))
+    except (TypeError, ValueError, KeyError, AttributeError, OverflowError):
+        raise InputError("its seed or history is damaged") from None
+    return name, Provenance(citation, notes, method, record.get("parameters", {}), seed, version, history)
+
+
+def _step(step: Mapping[str, Any]) -> HistoryStep:
+    seconds, med = (float("nan" if step[key] is None else step[key]) for key in ("seconds", "med"))
+    optional = (None if step.get(key) is None else float(step[key]) for key in HISTORY_COLUMNS[3:])
+    return HistoryStep(str(step["stage"]), seconds, med, *optional)
