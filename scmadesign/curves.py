@@ -2,11 +2,11 @@
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from scmadesign.errors import require_number
+from scmadesign.errors import InputError, require_number
 
 CONFIDENCE = 0.95
 AXIS_LABELS = {"ebn0_db": "Eb/N0 (dB)", "snr_db": "SNR (dB)", "angle_deg": "angle (deg)"}
@@ -113,3 +113,12 @@ class Curve:
         """The curve as JSON values."""
         points = [point.to_dict() for point in self.ber]
         return {"name": self.name, "axis": self.axis, "settings": dict(self.settings), "ber": points}
+
+
+def as_curves(curves: Curve | Iterable[Curve]) -> list[Curve]:
+    """Return one curve or several as a list, and refuse anything else."""
+    listed = list(curves) if isinstance(curves, Iterable) else [curves]
+    for curve in listed:
+        if not isinstance(curve, Curve):
+            raise InputError(f"expected simulated curves, such as evaluate's, not {type(curve).__name__}")
+    return listed
