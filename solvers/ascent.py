@@ -22,6 +22,7 @@ _SHARPNESSES = (2, 8)
 _SOFT_STEPS = 12
 _FINAL_STEPS = 30
 _FIRST_REACH = 0.1
+_LEAST_SCALE = 1e-3
 _LEAST_GAIN = 1e-8
 # Keeps logarithms and ratios finite where two points coincide.
 _FLOOR2 = 1e-18
@@ -86,9 +87,11 @@ class Ascent:
     def restart(self, in_time: Callable[[], bool] = lambda: True) -> bool:
         """Climb from the next start, and return whether it ended. `in_time` is asked after each step."""
         number, self._in_time = self.restarts_done, in_time
-        start = np.random.default_rng([*self._seed, number]).uniform(0, 2 * np.pi, self._objective.dimension)
+        start = self._first
+        if number or start is None:
+            start = self._objective.start(np.random.default_rng([*self._seed, number]))
         try:
-            self._climb(self._first if number == 0 and self._first is not None else start)
+            self._climb(start)
         except _OutOfTime:
             return False
         if best := self.best():
@@ -110,14 +113,22 @@ class Ascent:
             raise _OutOfTime
         return distances, least2
 
-    def _climb(self, angles: np.ndarray) -> None:
-        def loss(trial: np.ndarray, sharpness: float) -> tuple[float, np.ndarray]:
-            value, gradient = soft_minimum(self._visit(trial)[0], trial, sharpness)
-            return -value, -gradient
+    def _follow_gradient(self, angles: np.ndarray, sharpness: float) -> np.ndarray:
+        # A summit is about as wide as it is high, so steps of that scale do not leap over it.
+        scale = max(self._leader.distance if self._leader else 0, _LEAST_SCALE)
 
+        def loss(step: np.ndarray) -> tuple[float, np.ndarray]:
+            trial = angles + scale * step
+            value, gradient = soft_minimum(self._visit(trial)[0], trial, sharpness)
+            return -value, -scale * gradient
+
+        options = {"maxfun": _SOFT_STEPS, "maxiter": _SOFT_STEPS}
+        return angles + scale * minimize(loss, 0 * angles, method="L-BFGS-B", jac=True, options=options).x
+
+    def _climb(self, angles: np.ndarray) -> None:
+        self._visit(angles)
         for sharpness in _SHARPNESSES:
-            options = {"maxfun": _SOFT_STEPS, "maxiter": _SOFT_STEPS}
-            angles = minimize(loss, angles, (sharpness,), "L-BFGS-B", jac=True, options=options).x
+            angles = self._follow_gradient(angles, sharpness)
         distances, least2 = self._visit(angles)
         reach = _FIRST_REACH
         for _ in range(_FINAL_STEPS):

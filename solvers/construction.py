@@ -16,7 +16,6 @@ from scmadesign.constructions.families import FAMILIES
 from scmadesign.constructions.mothers import mother_distance
 from scmadesign.errors import InputError, Interrupted, TooLargeError, require_integer, require_number
 from scmadesign.graph import FactorGraph, read_only
-from scmadesign.loading import load_graph
 from scmadesign.runtime.checkpoint import checkpointed, fingerprint
 from scmadesign.runtime.files import PathLike
 from scmadesign.runtime.progress import ProgressCallback
@@ -34,6 +33,7 @@ class Construction:
     """A constructed codebook, and its parts.
 
     med: the exact MED; NaN, with a warning, where the codebook is too large to measure quickly.
+    resource_distances: between each resource's superimposed points; None if idle, and NaN likewise.
     mother: the mother constellation, (N, M), of unit energy. `mother_distance` is its minimum distance.
     parameters: alpha and beta, or theta and rho, as given or found; empty for the other families.
     angles: in radians, (N, J). On its nth resource, user j is turned by `angles[n, j]`.
@@ -44,6 +44,7 @@ class Construction:
     med: float
     seconds: float
     stop_reason: StopReason
+    resource_distances: tuple[float | None, ...]
     mother: np.ndarray
     mother_distance: float
     parameters: Mapping[str, float]
@@ -87,7 +88,7 @@ def construct(
     users, resources, size, degree: J, K, M and N; 6, 4, 4 and 2 unless `graph` or `mother` says otherwise.
     alpha, beta (star-qam), theta, rho (GAM): a number, or a list to search. One that is left out takes its
         published value; where there is none, or with `search`, its default grid is searched.
-    criterion: what a search maximises: med (star-qam's default), distance (the mother's; GAM's) or mpd.
+    criterion: what a search maximises: med (star-qam's default), mpd (GAM's) or the mother's distance.
     rotation: latin; scp, an ascent on each resource's points; scw, an ascent on the MED; or, for star-qam
         and its default, star. `angles`, (N, J) in radians, are used as given, or start the ascent.
     restarts, seed: of each ascent. time_limit: in seconds, for all searching.
@@ -102,9 +103,15 @@ def construct(
     """
     request = make_request(
         family,
-        sizes=(users, resources, size, degree),
-        graph=None if graph is None else load_graph(graph),
-        parameters={"alpha": alpha, "beta": beta, "theta": theta, "rho": rho},
+        users=users,
+        resources=resources,
+        size=size,
+        degree=degree,
+        graph=graph,
+        alpha=alpha,
+        beta=beta,
+        theta=theta,
+        rho=rho,
         search=search,
         criterion=criterion,
         mother=mother,
@@ -130,6 +137,10 @@ def construct(
             ) from None
     if math.isnan(result.med):
         warnings.warn("the codebook is built, but too large to measure its exact MED here", stacklevel=2)
+    elif result.med == 0:
+        warnings.warn(
+            "the MED is 0: some superimposed codewords coincide; try rotation scp or scw", stacklevel=2
+        )
     return result
 
 
@@ -182,6 +193,9 @@ def _result(
     codebook, med = run.codebook(mother, angles), run.known_med()
     if med is None:
         med = _med(codebook) if measurable else math.nan
+    distances: tuple[float | None, ...] = (math.nan,) * codebook.resources
+    if family_limits.effort(request, "scp", mother) * codebook.resources <= most:
+        distances = metrics.resource_distances(codebook)
 
     history = []
     gains = run.gains
@@ -218,6 +232,7 @@ def _result(
         med=med,
         seconds=run.seconds,
         stop_reason=stop_reason,
+        resource_distances=distances,
         mother=read_only(mother),
         mother_distance=mother_distance(mother),
         parameters={name: chosen[name] for name in FAMILIES[request.family].grids},

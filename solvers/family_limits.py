@@ -7,29 +7,29 @@ import numpy as np
 from scmadesign.constructions.families import plain_operators
 from scmadesign.constructions.operators import occupied_resources
 from scmadesign.errors import TooLargeError
-from scmadesign.solvers.ascent_objectives import SuperpositionObjective
+from scmadesign.solvers.ascent_objectives import CodewordObjective, PointObjective
 from scmadesign.solvers.family_request import ASCENDED_ROTATIONS, Request
 
 MAX_PHASES = 128
-# In units of `SuperpositionObjective.effort`, each of which is some 10 microseconds.
+# In units of the objectives' `effort`, each of which is some 10 microseconds.
 MAX_MED_EFFORT = 1e6
 QUICK_MED_EFFORT = 1e5
 _MAX_STEP_EFFORT = 2e5
 _MAX_GRID_EFFORT = 1e9
-_DEFAULT_EFFORT = 2e4
-_MOST_DEFAULT_RESTARTS = {"scp": 40, "scw": 100}
+_DEFAULT_EFFORT = {"scp": 2e3, "scw": 2e4}
+_MOST_DEFAULT_RESTARTS = 100
 
 
 def rotation_objectives(
     request: Request, rotation: str, mother: np.ndarray
-) -> list[tuple[SuperpositionObjective, np.ndarray]]:
+) -> list[tuple[CodewordObjective | PointObjective, np.ndarray]]:
     """The ascents of `scw` or `scp`: each one's objective, and a mask (N, J) of the angles that it sets."""
     rows = plain_operators(request.family, request.rotation, request.size, request.graph).rows
     if rotation == "scw":
-        return [(SuperpositionObjective.of_codewords(mother, rows, request.graph), np.ones(rows.shape, bool))]
+        return [(CodewordObjective(mother, rows, request.graph), np.ones(rows.shape, bool))]
     occupied = occupied_resources(request.graph)
     masks = [occupied == resource for resource in np.unique(occupied)]
-    return [(SuperpositionObjective.of_points(mother[rows[mask]]), mask) for mask in masks]
+    return [(PointObjective(mother[rows[mask]]), mask) for mask in masks]
 
 
 def effort(request: Request, rotation: str, mother: np.ndarray) -> float:
@@ -60,11 +60,11 @@ def require_feasible(request: Request) -> None:
 
 
 def default_restarts(request: Request, stage: str) -> int:
-    """Restarts for some ten seconds' work. They depend on the problem alone, so that a run repeats."""
+    """Restarts for seconds of work, or a minute. They depend on the problem alone, so that a run repeats."""
     if stage == "cm":
-        return int(np.clip(1e5 // (request.size * request.degree) ** 2, 4, 100))
-    affordable = _DEFAULT_EFFORT // effort(request, stage, _sample_mother(request))
-    return int(np.clip(affordable, 2, _MOST_DEFAULT_RESTARTS[stage]))
+        return int(np.clip(1e5 // (request.size * request.degree) ** 2, 4, _MOST_DEFAULT_RESTARTS))
+    affordable = _DEFAULT_EFFORT[stage] // effort(request, stage, _sample_mother(request))
+    return int(np.clip(affordable, 2, _MOST_DEFAULT_RESTARTS))
 
 
 def _sample_mother(request: Request) -> np.ndarray:

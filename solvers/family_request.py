@@ -12,8 +12,8 @@ from scmadesign.constructions.families import FAMILIES, require_domain
 from scmadesign.constructions.mothers import checked_mother
 from scmadesign.errors import InputError, TooLargeError, require_choice
 from scmadesign.graph import FactorGraph, choose_graph
+from scmadesign.loading import load_graph
 from scmadesign.runtime.files import PathLike
-from scmadesign.solvers.family_files import read_matrix
 from scmadesign.solvers.family_map import CRITERIA
 
 MAX_GRID_POINTS = 100_000
@@ -55,23 +55,25 @@ class Request:
 def make_request(
     family: str,
     *,
-    sizes: tuple[int | None, int | None, int | None, int | None],
-    graph: FactorGraph | None,
-    parameters: Mapping[str, ArrayLike | None],
+    users: int | None,
+    resources: int | None,
+    size: int | None,
+    degree: int | None,
+    graph: FactorGraph | ArrayLike | PathLike | None,
     search: bool,
     criterion: str | None,
     mother: ArrayLike | PathLike | None,
     rotation: str | None,
     angles: ArrayLike | PathLike | None,
+    **parameters: ArrayLike | None,
 ) -> Request:
-    """Check the arguments of `construct` against each other and the family. `sizes` is (J, K, M, N)."""
+    """Check the arguments of `construct` against each other and the family."""
     require_choice("family", family, FAMILIES)
-    users, resources, size, degree = sizes
     own = _own_mother(family, mother, size, degree)
     if own is not None:
         degree, size = own.shape
     size = (FAMILIES[family].only_size or 4) if size is None else size
-    graph = choose_graph(users, resources, degree, graph, "the graph")
+    graph = choose_graph(users, resources, degree, None if graph is None else load_graph(graph), "the graph")
     require_domain(family, size, graph)
     size, degree = int(size), graph.user_degrees[0]
 
@@ -88,7 +90,7 @@ def make_request(
         grids = {}
 
     if rotation is not None:
-        require_choice(f"rotation for {family}:", rotation, FAMILIES[family].rotations)
+        require_choice(f"{family} rotation", rotation, FAMILIES[family].rotations)
     if angles is not None and rotation not in (None, *ASCENDED_ROTATIONS):
         raise InputError(f"rotation {rotation} has its own angles: give one or the other")
     rotation = rotation or (FAMILIES[family].rotations[0] if angles is None else "given")
@@ -105,7 +107,7 @@ def _own_mother(
         return None
     if family != "custom":
         raise InputError(f"{family} makes its own mother constellation: use the family custom for yours")
-    own = checked_mother(read_matrix(mother) if isinstance(mother, str | os.PathLike) else mother)
+    own = checked_mother(_matrix(mother))
     for symbol, wanted, found in zip("NM", (degree, size), own.shape, strict=True):
         if wanted not in (None, found):
             raise InputError(
@@ -145,7 +147,7 @@ def _values(name: str, values: ArrayLike) -> np.ndarray:
 
 
 def _angles(angles: ArrayLike | PathLike, degree: int, users: int) -> np.ndarray:
-    given = _real_array(read_matrix(angles) if isinstance(angles, str | os.PathLike) else angles)
+    given = _real_array(_matrix(angles))
     if given is None:
         raise InputError("the angles must be a matrix of finite real numbers, in radians")
     if given.shape != (degree, users):
@@ -162,3 +164,22 @@ def _real_array(values: ArrayLike) -> np.ndarray | None:
     except ValueError:
         return None
     return array.astype(float) if array.dtype.kind in "iuf" and np.isfinite(array).all() else None
+
+
+def _matrix(source: ArrayLike | PathLike) -> ArrayLike:
+    """The source itself, or the one array in the file that it names."""
+    if not isinstance(source, str | os.PathLike):
+        return source
+    from scmadesign.formats.contents import Array
+    from scmadesign.formats.reading import read_file
+
+    try:
+        if not os.path.isfile(source):
+            raise InputError("no such file")
+        found = list(read_file(source).variables.values())
+        if len(found) != 1 or not isinstance(found[0], Array):
+            raise InputError("it must hold one matrix of numbers, and nothing else")
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    values = found[0].values
+    return values if values.imag.any() else values.real

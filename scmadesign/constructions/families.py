@@ -37,7 +37,7 @@ class Family:
     operators: Callable[[FactorGraph, int], Operators] = latin_operators
     rotations: tuple[str, ...] = ("latin", "scp", "scw")
     grids: Mapping[str, np.ndarray] = field(default_factory=dict)
-    criterion: str = "distance"
+    criterion: str = "mpd"
     published: Mapping[tuple[int, int], Mapping[str, float]] = field(default_factory=dict)
     least_size: int = 2
     only_size: int | None = None
@@ -45,7 +45,7 @@ class Family:
 
 
 # theta has period 1. The larger rho, the closer the points come to one circle.
-_GAM_GRIDS = {"theta": np.arange(1000) / 1000, "rho": np.array([0, 1, 2, 4, 7, 14, 30, 100, 300, 1000.0])}
+_GAM_GRIDS = {"theta": np.arange(1000) / 1000, "rho": np.array([0, 1, 2, 5, 10, 15, 20, 50, 100, 1000.0])}
 
 FAMILIES = {
     "star-qam": Family(
