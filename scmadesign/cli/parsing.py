@@ -1,9 +1,13 @@
-"""Lists and ranges of numbers, as typed on the command line."""
+"""Lists as typed on the command line: numbers and their ranges, and codebooks."""
 
 import math
 import re
+from typing import TYPE_CHECKING
 
 from scmadesign.errors import InputError
+
+if TYPE_CHECKING:
+    from scmadesign.codebook import Codebook
 
 _MOST_VALUES = 1000
 
@@ -35,3 +39,15 @@ def parse_numbers(option: str, text: str) -> list[float]:
             raise InputError(f"{option}: more than {_MOST_VALUES} values")
         values += [round(start + step * count, 10) + 0.0 for count in range(int(steps + 1e-9) + 1)]
     return values
+
+
+def load_codebooks(sources: list[str], layout: str | None, variable: str | None) -> list["Codebook"]:
+    """Load files and catalogue entries. Those that carry one name are told apart by their paths."""
+    from scmadesign.loading import load
+
+    loaded = [load(source, layout=layout, variable=variable) for source in sources]
+    names = [codebook.name for codebook in loaded]
+    return [
+        each.renamed(source) if names.count(each.name) > 1 else each
+        for each, source in zip(loaded, sources, strict=True)
+    ]

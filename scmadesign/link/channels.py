@@ -15,6 +15,7 @@ CHANNELS = (
     "awgn",
     *(f"{model}-{way}" for model in ("rayleigh", "flat", "rician", "ofdm") for way in ("downlink", "uplink")),
 )
+MAX_ANTENNAS = 64
 _MODEL_OF_OPTION = {"rician_k": "rician"} | dict.fromkeys(
     ("subcarriers", "fft_size", "taps", "last_tap_db"), "ofdm"
 )
@@ -58,7 +59,7 @@ class Channel:
 
     def __post_init__(self) -> None:
         require_choice("channel", self.name, CHANNELS)
-        require_integer("the number of antennas", self.antennas, most=64)
+        require_integer("the number of antennas", self.antennas, most=MAX_ANTENNAS)
         require_number("the Rician K factor", self.rician_k, least=0)
         require_integer("the FFT size", self.fft_size, most=2**16)
         require_integer("the number of taps", self.taps, most=self.fft_size)

@@ -9,7 +9,7 @@ from typer import Argument, Option
 from scmadesign.cli import options, simulating
 from scmadesign.cli.ber_tables import curve_records, print_curves
 from scmadesign.cli.console import print_json, print_table, say
-from scmadesign.cli.parsing import parse_numbers
+from scmadesign.cli.parsing import load_codebooks, parse_numbers
 from scmadesign.errors import InputError
 
 if TYPE_CHECKING:
@@ -63,7 +63,6 @@ def command(
     """
     from scmadesign.evaluation import evaluate
     from scmadesign.link.channels import Channel
-    from scmadesign.loading import load
 
     if not ber and (ebn0, plot, target_ber, analytic, union_bound or None, per_user or None) != (None,) * 6:
         raise InputError("--no-ber simulates nothing: leave out --ebn0, --plot and the other BER options")
@@ -86,13 +85,7 @@ def command(
         union_bound=union_bound,
         analytic=analytic,
     )
-    loaded = [load(source, layout=layout, variable=variable) for source in codebooks]
-    names = [codebook.name for codebook in loaded]
-    # Files that carry one name are told apart by their paths.
-    loaded = [
-        each.renamed(path) if names.count(each.name) > 1 else each
-        for each, path in zip(loaded, codebooks, strict=True)
-    ]
+    loaded = load_codebooks(codebooks, layout, variable)
 
     def show(results: list["Evaluation"]) -> None:
         if as_json:

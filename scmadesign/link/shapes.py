@@ -1,0 +1,68 @@
+"""Checks on the arrays that users hand to `encode` and `detect`. None copies a large array."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from scmadesign.errors import InputError
+
+_ENTRIES_AT_ONCE = 2**18
+
+
+def numbers(what: str, values: ArrayLike, real: bool = False) -> np.ndarray:
+    """Return the values as a numeric array."""
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise InputError(f"{what} must form a full array: its rows differ in length") from None
+    if array.dtype.kind not in ("biuf" if real else "biufc"):
+        raise InputError(f"{what} must hold {'real ' * real}numbers, not {array.dtype}")
+    return array
+
+
+def require_entries(what: str, array: np.ndarray, valid: Callable[..., np.ndarray], rule: str) -> None:
+    """Refuse an array with an entry that is not valid, and say where the first one is."""
+    rows = np.atleast_1d(array)
+    step = max(_ENTRIES_AT_ONCE * len(rows) // max(rows.size, 1), 1)
+    for start in range(0, len(rows), step):
+        if not (good := valid(rows[start : start + step])).all():
+            first, *rest = np.argwhere(~good)[0].tolist()
+            index = (start + first, *rest)
+            place = f" at {list(index)}" if array.ndim else ""
+            raise InputError(f"{what} must be {rule}, but found {rows[index]}{place}")
+
+
+def stretched(what: str, array: np.ndarray, *layouts: dict[str, int]) -> np.ndarray:
+    """Broadcast to the layout, of named axes, that has as many axes as the array.
+
+    A scalar or a vector along the resources takes the first layout. No other axis may be left out, since
+    NumPy's rule would then take blocks for users or antennas whenever their numbers agree.
+    """
+    for layout in layouts:
+        shape = tuple(layout.values())
+        fits = all(
+            found in (1, wanted) for found, wanted in zip(array.shape[::-1], shape[::-1], strict=False)
+        )
+        if fits and (array.ndim == len(shape) or (array.ndim <= 1 and "resources" in layout)):
+            return np.broadcast_to(array, shape)
+    wanted = " or ".join(f"({', '.join(layout)}) = {tuple(layout.values())}" for layout in layouts)
+    raise InputError(f"{what} must have shape {wanted}, or 1 for any of these, not {array.shape}")
+
+
+def user_gains(gains: ArrayLike | None, signal: dict[str, int], users: int) -> np.ndarray:
+    """Return the gains as a view (blocks, antennas, users, resources), given the signal's axes."""
+    array = numbers("gains", 1.0 if gains is None else gains)
+    require_entries("gains", array, np.isfinite, "finite")
+    *leading, resources = signal.items()
+    array = stretched("gains", array, signal, dict([*leading, ("users", users), resources]))
+    if array.ndim == len(signal):
+        array = array[..., None, :]
+    if "antennas" not in signal:
+        array = array[:, None]
+    return np.broadcast_to(array, (*array.shape[:2], users, signal["resources"]))
+
+
+def signal_axes(blocks: int, antennas: int | None, resources: int) -> dict[str, int]:
+    """The named axes of a signal; without `antennas` it has no such axis."""
+    return {"blocks": blocks, **({} if antennas is None else {"antennas": antennas}), "resources": resources}

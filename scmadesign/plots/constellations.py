@@ -1,0 +1,139 @@
+"""Constellations in the complex plane, at Es = 1: each user's own, and their sum on each resource."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from scmadesign.loading import CodebookSource, load
+from scmadesign.plots.canvas import new_panels, series_style, titled
+
+Panels = Sequence[Axes] | np.ndarray | Axes | None
+# A resource with more superimposed points than this shows a random sample of them.
+MOST_POINTS = 2**16
+_MOST_LABELLED = 32
+_MOST_VECTOR_POINTS = 4096
+_MOST_IN_LEGEND = 24
+
+
+def plot_users(codebook: CodebookSource, axes: Panels = None) -> list[Axes]:
+    """Draw each user's codewords on its own axes, with a marker for each resource. Return the J axes.
+
+    Where there is room, a point is labelled with m, the number whose bits the codeword carries.
+
+    >>> [ax.get_title() for ax in plot_users("huang")][:2]
+    ['user 1', 'user 2']
+    """
+    unit = load(codebook).normalized()
+    panels = new_panels(axes, unit.users, 2.5 if unit.size <= 8 else 3.2)
+    extent = 1.25 * max(np.abs(unit.codewords.real).max(), np.abs(unit.codewords.imag).max())
+    for user, ax in enumerate(panels):
+        own = unit.graph.resources_of(user)
+        for slot, resource in enumerate(own):
+            points, style = unit.codewords[user, resource], _resource_style(resource)
+            style["markersize"] *= 1 if unit.size <= 32 else 0.5
+            ax.plot(points.real, points.imag, label=f"resource {resource + 1}", **style)
+            if unit.size * len(own) <= _MOST_LABELLED and len(own) <= 4:
+                _label_codewords(ax, points, extent, slot, style["color"])
+        _frame(ax, extent, f"user {user + 1}")
+    used = [resource for resource, degree in enumerate(unit.graph.resource_degrees) if degree]
+    if axes is not None:
+        for ax in panels:
+            ax.legend(fontsize="x-small", handletextpad=0.1)
+        return panels
+    _caption(panels, titled(unit.name, "each user's codewords"))
+    if len(used) <= _MOST_IN_LEGEND:
+        keys = [Line2D([], [], label=str(resource + 1), **_resource_style(resource)) for resource in used]
+        panels[0].figure.legend(handles=keys, title="resource", loc="outside right center", frameon=False)
+    return panels
+
+
+def plot_resources(codebook: CodebookSource, axes: Panels = None) -> list[Axes]:
+    """Draw the M^d sums of the d users on each resource. Return the K axes.
+
+    >>> plot_resources("huang")[0].get_title()
+    'resource 1: 64 points'
+    """
+    unit = load(codebook).normalized()
+    panels = new_panels(axes, unit.resources, 3.0)
+    rows = [unit.codewords[unit.graph.matrix[resource], resource] for resource in range(unit.resources)]
+    sums = [_superimposed(own) for own in rows]
+    extent = 1.1 * max(np.abs(points.view(float)).max(initial=0) for points in sums) or 1.0
+    for resource, (ax, own, points) in enumerate(zip(panels, rows, sums, strict=True)):
+        distinct = points[np.unique(points.round(9), return_index=True)[1]]
+        ax.scatter(
+            distinct.real,
+            distinct.imag,
+            s=float(np.clip(1200 / max(len(distinct), 1) ** 0.85, 0.3, 18)),
+            color=series_style(resource)["color"],
+            linewidths=0,
+            rasterized=len(distinct) > _MOST_VECTOR_POINTS,
+        )
+        if not len(own):
+            content = "idle"
+        elif unit.size ** len(own) > MOST_POINTS:
+            content = f"{len(points)} of $2^{{{unit.bits_per_codeword * len(own)}}}$ points"
+        else:
+            content = f"{len(points)} points" + f", {len(distinct)} distinct" * (len(distinct) < len(points))
+        _frame(ax, extent, f"resource {resource + 1}: {content}")
+    if axes is None:
+        _caption(panels, titled(unit.name, "superimposed constellations"))
+    return panels
+
+
+def _superimposed(rows: np.ndarray) -> np.ndarray:
+    """Every sum of one entry from each row (users, M), or a fixed sample where they are too many."""
+    users, size = rows.shape
+    if not users:
+        return np.empty(0, complex)
+    random, points = np.random.default_rng(0), np.zeros(1, complex)
+    for row in rows:
+        if size**users > MOST_POINTS:
+            points = points + random.choice(row, MOST_POINTS)
+        else:
+            points = np.add.outer(points, row).ravel()
+    return points
+
+
+def _resource_style(resource: int) -> dict:
+    # Hollow markers show through one another where two resources carry the same points.
+    return series_style(resource) | {"linestyle": "none", "markerfacecolor": "none", "markeredgewidth": 1.2}
+
+
+def _label_codewords(ax: Axes, points: np.ndarray, extent: float, slot: int, colour: str) -> None:
+    """Each resource's labels take another corner of their points, and points close together share a label."""
+    right, up = ((1, 1), (-1, -1), (-1, 1), (1, -1))[slot]
+    leaders = (np.abs(points[:, None] - points) < extent / 8).argmax(axis=1)
+    for leader in np.unique(leaders):
+        group = np.flatnonzero(leaders == leader)
+        group = group[np.argsort(points[group].real.round(9), kind="stable")]
+        outermost = points[group[(right * points[group].real + up * points[group].imag).argmax()]]
+        ax.annotate(
+            ",".join(map(str, group)),
+            (outermost.real, outermost.imag),
+            (3 * right, 3 * up),
+            textcoords="offset points",
+            horizontalalignment="left" if right > 0 else "right",
+            verticalalignment="bottom" if up > 0 else "top",
+            color=colour,
+            fontsize="x-small",
+            in_layout=False,
+        )
+
+
+def _frame(ax: Axes, extent: float, title: str) -> None:
+    for draw_line, axis in ((ax.axhline, ax.xaxis), (ax.axvline, ax.yaxis)):
+        draw_line(0, color="0.85", linewidth=0.6, zorder=0)
+        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], symmetric=True))
+    ax.set(xlim=(-extent, extent), ylim=(-extent, extent), aspect="equal")
+    ax.set_title(title, fontsize="medium")
+    ax.tick_params(labelsize="small")
+
+
+def _caption(panels: list[Axes], title: str) -> None:
+    figure = panels[0].figure
+    figure.suptitle(title)
+    figure.supxlabel("in phase", fontsize="medium")
+    figure.supylabel("quadrature", fontsize="medium")

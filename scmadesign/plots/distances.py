@@ -1,0 +1,55 @@
+"""The distance spectrum, as the number of pairs within each distance."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from scmadesign.errors import InputError
+from scmadesign.loading import CodebookSource, load
+from scmadesign.plots.canvas import light_grid, new_axes, plain_name, series_style, titled
+from scmadesign.spectrum import Spectrum, distance_spectrum
+
+Source = Spectrum | CodebookSource
+
+
+def plot_spectrum(sources: Source | list[Source] | tuple[Source, ...], ax: Axes | None = None) -> Axes:
+    """Draw a spectrum or a codebook's, or a list of them: a staircase of the pairs within each distance.
+
+    A marker stands at the MED. A single spectrum also shows the pairs at each distance, as stems.
+
+    >>> plot_spectrum(["huang", "deka"]).get_ylabel()
+    'pairs within the distance'
+    """
+    listed = sources if isinstance(sources, list | tuple) else [sources]
+    spectra = [each if isinstance(each, Spectrum) else distance_spectrum(load(each)) for each in listed]
+    if not any(spectrum.distances for spectrum in spectra):
+        raise InputError("there is no distance to draw: the largest one asked for is below the MED")
+    ax, alone = new_axes(ax), len(spectra) == 1
+    ax.set_yscale("log")
+    floor = (
+        min(min(spectrum.pairs if alone else spectrum.pairs[:1], default=np.inf) for spectrum in spectra) / 2
+    )
+    for number, spectrum in enumerate(spectra):
+        if not spectrum.distances:
+            continue
+        distances, pairs = spectrum.distances, np.array(spectrum.pairs, float)
+        name = "within the distance" if alone else plain_name(spectrum.name or f"codebook {number + 1}")
+        ax.step(
+            [distances[0], *distances],
+            [floor, *pairs.cumsum()],
+            where="post",
+            markevery=[1],
+            linewidth=1.4,
+            label=f"{name} (MED {distances[0]:.4f})",
+            **series_style(number),
+        )
+        if alone:
+            width = 1.4 if len(pairs) <= 100 else 0.5
+            ax.vlines(distances, floor, pairs, "0.55", linewidth=width, label="at the distance", zorder=1.5)
+    top = max(float(sum(spectrum.pairs)) for spectrum in spectra)
+    ax.set_ylim(floor, top * (top / floor) ** (0.2 if alone else 0.05))  # with room for the legend
+    ax.set_xlabel(r"distance between superimposed codewords / $\sqrt{E_s}$")
+    ax.set_ylabel("pairs" if alone else "pairs within the distance")
+    ax.set_title(titled(spectra[0].name, "distance spectrum") if alone else "Distance spectra")
+    light_grid(ax)
+    ax.legend(loc="upper left" if alone else "best", fontsize="small", framealpha=0.9, edgecolor="0.8")
+    return ax
