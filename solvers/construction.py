@@ -235,7 +235,7 @@ def _result(
         resource_distances=distances,
         mother=read_only(mother),
         mother_distance=mother_distance(mother),
-        parameters={name: chosen[name] for name in FAMILIES[request.family].grids},
+        parameters={name: value for name, value in chosen.items() if isinstance(value, float)},
         rotation=request.rotation,
         angles=read_only(angles),
         parameter_map=run.parameter_map(),

@@ -120,7 +120,7 @@ def _grids(
     family: str, size: int, degree: int, parameters: Mapping[str, ArrayLike | None], search: bool
 ) -> dict[str, np.ndarray]:
     """Each parameter's values: as given, or else the published one, or else the family's grid."""
-    known = FAMILIES[family].grids
+    known = FAMILIES[family].grids(size, degree)
     given = {name: values for name, values in parameters.items() if values is not None}
     for name in given:
         if name not in known:

@@ -28,7 +28,7 @@ class Family:
 
     mother: makes the constellation from M, N and the parameters, by name.
     operators: the operators before any ascent. `rotations` lists those on offer, the default first.
-    grids: each numeric parameter's values in a search, which maximises `criterion`.
+    grids: from M and N, each numeric parameter's values in a search, which maximises `criterion`.
     published: the parameters that a paper gives, by (M, N). They spare the search.
     """
 
@@ -36,7 +36,7 @@ class Family:
     citation: str = ""
     operators: Callable[[FactorGraph, int], Operators] = latin_operators
     rotations: tuple[str, ...] = ("latin", "scp", "scw")
-    grids: Mapping[str, np.ndarray] = field(default_factory=dict)
+    grids: Callable[[int, int], Mapping[str, np.ndarray]] = lambda size, degree: {}
     criterion: str = "mpd"
     published: Mapping[tuple[int, int], Mapping[str, float]] = field(default_factory=dict)
     least_size: int = 2
@@ -44,8 +44,13 @@ class Family:
     least_degree: int = 1
 
 
-# theta has period 1. The larger rho, the closer the points come to one circle.
-_GAM_GRIDS = {"theta": np.arange(1000) / 1000, "rho": np.array([0, 1, 2, 5, 10, 15, 20, 50, 100, 1000.0])}
+def _gam_grids(periods: int) -> dict[str, np.ndarray]:
+    """The constellation's distances repeat `periods` times as theta goes to 1: cover one of them."""
+    return {
+        "theta": np.arange(500) / (500 * periods),
+        "rho": np.array([0, 1, 2, 5, 10, 15, 20, 50, 100, 1e3]),
+    }
+
 
 FAMILIES = {
     "star-qam": Family(
@@ -53,7 +58,7 @@ FAMILIES = {
         _YU,
         operators=star_operators,
         rotations=("star", "latin", "scp", "scw"),
-        grids={"alpha": np.arange(11, 51) / 10, "beta": np.arange(11, 31) / 10},
+        grids=lambda size, degree: {"alpha": np.arange(11, 51) / 10, "beta": np.arange(11, 31) / 10},
         criterion="med",
         least_size=4,
         least_degree=2,
@@ -62,7 +67,7 @@ FAMILIES = {
     "gam": Family(
         mothers.gam,
         _KANATBEKULI,
-        grids=_GAM_GRIDS,
+        grids=lambda size, degree: _gam_grids(2 * degree),
         published={
             (4, 2): {"theta": 0.0635, "rho": 0},
             (8, 2): {"theta": 0.08, "rho": 0},
@@ -73,7 +78,7 @@ FAMILIES = {
     "gam-zero-papr": Family(
         mothers.gam_zero_papr,
         _KANATBEKULI,
-        grids=_GAM_GRIDS,
+        grids=lambda size, degree: _gam_grids(degree if degree % 2 else 2 * size),
         published={(4, 2): {"theta": 0.3054, "rho": 1000}, (8, 2): {"theta": 0.281, "rho": 14}},
         least_size=4,
         least_degree=2,
