@@ -1,0 +1,64 @@
+"""The schemes that SCMA is compared with, as codebooks for the one detector."""
+
+import math
+
+import numpy as np
+
+from scmadesign.codebook import MAX_SIZE, Codebook, require_size
+from scmadesign.errors import InputError, require_number
+
+POWER_STEP_DB = 6.0
+
+
+def gray_qam(size: int) -> np.ndarray:
+    """Return rectangular QAM of unit energy, in the order of its Gray labels. Size 2 is BPSK.
+
+    >>> (gray_qam(4) * 2**0.5).round().tolist()
+    [(1+1j), (-1+1j), (1-1j), (-1-1j)]
+    """
+    require_size(size)
+    columns = 2 ** (int(size).bit_length() // 2)
+    points = (_gray_levels(columns) + 1j * _gray_levels(size // columns)[:, None]).ravel()
+    return points / math.sqrt(np.mean(np.abs(points) ** 2))
+
+
+def time_division(codebook: Codebook) -> Codebook:
+    """Return QAM of J log2(M) / K bits for each group: a J-th of the time then gives SCMA's rate."""
+    bits, spare = divmod(codebook.users * codebook.bits_per_codeword, codebook.resources)
+    if spare or 2**bits > MAX_SIZE:
+        raise InputError(
+            f"tdma needs a whole number of bits a symbol, at most 8, to match the codebook's rate, "
+            f"and J log2(M) / K is {bits + spare / codebook.resources:.3g}"
+        )
+    return Codebook(np.tile(gray_qam(2**bits), (codebook.users, 1, 1)))
+
+
+def power_domain(codebook: Codebook, step_db: float) -> Codebook:
+    """Return power-domain NOMA on the codebook's graph, at its rate.
+
+    A group shares its bits out among its resources, as plain QAM symbols. The groups on a resource lie
+    `step_db` apart, and the one with the least energy so far takes the highest level.
+
+    >>> power_domain(Codebook([[[1, -1]], [[1j, -1j]]]), step_db=20).codewords.real.tolist()
+    [[[1.0, -1.0]], [[0.1, -0.1]]]
+    """
+    require_number("the power step in dB", step_db, least=0, most=40)
+    graph, bits = codebook.graph, codebook.bits_per_codeword
+    if uneven := [degree for degree in graph.user_degrees if bits % degree]:
+        raise InputError(
+            f"pd-noma shares a group's bits equally among its resources, and {bits} is not divisible by "
+            f"{uneven[0]}: use a codebook whose log2(M) is a multiple of each user's resources"
+        )
+    codewords, energies = np.zeros_like(codebook.codewords), np.zeros(codebook.users)
+    for resource in range(graph.resources):
+        for rank, user in enumerate(sorted(graph.users_of(resource), key=lambda each: energies[each])):
+            share, power = bits // graph.user_degrees[user], 10 ** (-rank * step_db / 10)
+            labels = np.arange(codebook.size) >> share * graph.resources_of(user).index(resource)
+            codewords[user, resource] = math.sqrt(power) * gray_qam(2**share)[labels % 2**share]
+            energies[user] += power
+    return Codebook(codewords)
+
+
+def _gray_levels(count: int) -> np.ndarray:
+    places = np.arange(count)
+    return count - 1 - 2 * np.argsort(places ^ places >> 1)

@@ -1,0 +1,61 @@
+"""Arguments of the calls that compare several systems in one run."""
+
+import os
+from collections.abc import Collection, Iterable, Sequence
+from typing import Any
+
+from scmadesign.codebook import Codebook
+from scmadesign.errors import InputError, TooLargeError, require_choice
+from scmadesign.link.detector import DETECTORS, Detector
+from scmadesign.loading import CodebookSource, load
+
+ITERATIONS = 15
+
+
+def listed(what: str, values: Any, choices: Collection[str] | None = None) -> list[Any]:
+    """Return one value or several as a list that is not empty, each one of `choices` if they are given."""
+    several = isinstance(values, Iterable) and not isinstance(values, str | os.PathLike)
+    items = list(values) if several else [values]
+    if not items:
+        raise InputError(f"give at least one {what}")
+    for number, item in enumerate(items):
+        if choices is not None:
+            require_choice(what, item, choices)
+        if isinstance(item, str | int) and item in items[:number]:
+            raise InputError(f"the {what} {item} is given twice")
+    return items
+
+
+def load_all(sources: CodebookSource | Sequence[CodebookSource]) -> list[Codebook]:
+    """Load codebooks, and number those whose names do not tell them apart."""
+    loaded = [load(source) for source in listed("codebook", sources)]
+    names = [each.name or "codebook" for each in loaded]
+    return [
+        each.renamed(f"{name} {number}" if names.count(name) > 1 else name)
+        for number, (each, name) in enumerate(zip(loaded, names, strict=True), 1)
+    ]
+
+
+def refuse_unless(applies: bool, where: str, **given: object) -> None:
+    """Refuse the arguments that were given although they would have no effect."""
+    for name, value in given.items():
+        if not applies and value is not None and value is not False:
+            raise InputError(f"{name} applies only {where}")
+
+
+def detector_settings(method: str | None, iterations: int | None) -> dict[str, Any]:
+    """The settings of a detector on a graph with cycles, with their defaults."""
+    method = "mpa" if method is None else method
+    require_choice("detector", method, DETECTORS)
+    refuse_unless(method != "ml", "to the mpa and max-log detectors", iterations=iterations)
+    rounds = {"iterations": ITERATIONS if iterations is None else iterations}
+    return {"detector": method} | ({} if method == "ml" else rounds)
+
+
+def new_detector(name: str, codebook: Codebook, settings: dict[str, Any]) -> Detector:
+    """Return the detector that a curve's settings describe. One round is exact where they name none."""
+    try:
+        return Detector(codebook, settings.get("detector", "mpa"), settings.get("iterations", 1))
+    except TooLargeError as error:
+        # The advice to skip the simulation is for `evaluate` alone.
+        raise TooLargeError(f"{name}: {str(error).partition(', or --no-ber')[0]}") from None

@@ -1,0 +1,141 @@
+"""`scmadesign multicast`."""
+
+import functools
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from scmadesign.cli import options, simulating
+from scmadesign.cli.ber_tables import curve_records, print_curves
+from scmadesign.cli.console import print_json, print_table, say
+from scmadesign.cli.parsing import parse_numbers
+from scmadesign.errors import InputError
+
+if TYPE_CHECKING:
+    from scmadesign.curves import Curve
+
+_CODEBOOK_HELP = "Files or catalogue names; each user is a group.  [default: huawei]"
+_SNR_HELP = "A group's Es/N0 in dB: 0:5:20 or 5,10.  [default: 0:5:20; 5 against angle]"
+_ANGLE_HELP = "Put all users at this angle, or sweep -60:10:60.  [default: at random]"
+_ANTENNA_HELP = "K times a power of two: 32,64,128.  [default: the fewest that serve, from 64]"
+_CELLS_HELP = "single, multi, or shared (one array for all groups at once)."
+_LABELS = {
+    "codebook": "codebook",
+    "scheme": "scheme",
+    "precoder": "precoder",
+    "antennas": "antennas",
+    "cells": "cells",
+    "other_cells_db": "other cells (dB)",
+    "power_step_db": "power step (dB)",
+    "channel": "channel",
+    "spread_deg": "spread (deg)",
+    "angle_deg": "angle (deg)",
+    "snr_db": "SNR (dB)",
+    "detector": "detector",
+    "iterations": "iterations",
+}
+
+
+def command(
+    codebooks: Annotated[list[str] | None, Argument(metavar="[CODEBOOK]...", help=_CODEBOOK_HELP)] = None,
+    snr: Annotated[str | None, Option(metavar="DB", help=_SNR_HELP)] = None,
+    ebn0: Annotated[str | None, Option(metavar="DB", help="Eb/N0 in dB, in place of --snr.")] = None,
+    angle: Annotated[str | None, Option(metavar="DEG", help=_ANGLE_HELP)] = None,
+    precoder: Annotated[str, Option(metavar="NAMES", help="cs, ccs, walsh-golay, random or none.")] = "cs",
+    antennas: Annotated[str | None, Option(metavar="COUNTS", help=_ANTENNA_HELP)] = None,
+    cells: Annotated[str, Option(metavar="KINDS", help=_CELLS_HELP)] = "multi",
+    scheme: Annotated[str, Option(metavar="NAMES", help="scma, pd-noma or tdma.")] = "scma",
+    channel: Annotated[str, Option(metavar="NAME", help="covariance, dft or iid.")] = "covariance",
+    spread: Annotated[float | None, Option(metavar="DEG", help="Angular spread.  [default: 5]")] = None,
+    group_size: Annotated[int, Option(help="Users in each group.")] = 4,
+    other_cells_db: Annotated[
+        float | None, Option(help="multi: each other cell's power over a user's own.  [default: 0]")
+    ] = None,
+    power_step_db: Annotated[float | None, Option(help="pd-noma: between levels.  [default: 6]")] = None,
+    detector: Annotated[
+        str | None, Option(metavar="NAME", help="mpa, max-log or ml.  [default: mpa]")
+    ] = None,
+    iterations: Annotated[int | None, Option(help="Rounds of message passing.  [default: 15]")] = None,
+    min_errors: simulating.MinErrors = None,
+    max_bits: simulating.MaxBits = None,
+    target_ber: simulating.TargetBer = None,
+    per_user: simulating.PerUser = False,
+    plot: simulating.Plot = None,
+    output: simulating.ResultsOutput = None,
+    layout: options.Layout = None,
+    variable: options.Variable = None,
+    seed: options.Seed = 0,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    resume: options.Resume = False,
+    force: options.Force = False,
+    as_json: options.Json = False,
+) -> None:
+    """Simulate precoded multicast from an array, against SNR or angle.
+
+    Codebooks, and lists apart by commas in --precoder, --antennas, --cells and --scheme, give a curve for
+    each combination.
+
+    Example: scmadesign multicast --precoder cs,ccs,random --snr 0:5:20 --plot multicast.pdf
+    """
+    from scmadesign.antennas.multicasting import multicast
+    from scmadesign.loading import load
+
+    snr_db, ebn0_db, angle_deg, counts = (
+        None if text is None else parse_numbers(option, text)
+        for option, text in {"--snr": snr, "--ebn0": ebn0, "--angle": angle, "--antennas": antennas}.items()
+    )
+    if target_ber is not None and len(angle_deg or []) > 1:
+        raise InputError("--target-ber applies only to curves against SNR or Eb/N0, not against angle")
+    if not all(count.is_integer() for count in counts or []):
+        raise InputError(f"--antennas takes whole numbers, not {antennas}")
+    simulate = functools.partial(
+        multicast,
+        [load(source, layout=layout, variable=variable) for source in codebooks or ["huawei"]],
+        snr_db,
+        ebn0_db=ebn0_db,
+        angle_deg=angle_deg,
+        precoder=precoder.replace(",", " ").split(),
+        antennas=None if counts is None else [int(count) for count in counts],
+        cells=cells.replace(",", " ").split(),
+        scheme=scheme.replace(",", " ").split(),
+        channel=channel,
+        spread_deg=spread,
+        group_size=group_size,
+        other_cells_db=other_cells_db,
+        power_step_db=power_step_db,
+        detector=detector,
+        iterations=iterations,
+    )
+
+    def show(curves: list["Curve"]) -> None:
+        if as_json:
+            first, *others = curve_records(curves, target_ber)
+            print_json(first | ({"curves": [first, *others]} if others else {}))
+            return
+        _print_settings(curves)
+        say(f"Groups of {group_size}, seed {seed}. SNR is Es/N0: the energy of one group's codeword over N0.")
+        say()
+        print_curves(curves, target_ber, per_user, worst_user=True)
+
+    simulating.Simulation(
+        min_errors=min_errors,
+        max_bits=max_bits,
+        seed=seed,
+        workers=workers,
+        scheduler=scheduler,
+        target_ber=target_ber,
+        output=output,
+        plot=plot,
+        force=force,
+        resume=resume,
+    ).run(simulate, show)
+
+
+def _print_settings(curves: list["Curve"]) -> None:
+    def cell(value: object) -> str:
+        return f"{value:g}" if isinstance(value, float) else str(value)
+
+    keys = [key for key in _LABELS if any(key in curve.settings for curve in curves)]
+    rows = [[_LABELS[key], *(cell(curve.settings.get(key, "-")) for curve in curves)] for key in keys]
+    print_table(["", *(curve.name for curve in curves)], rows)

@@ -1,0 +1,87 @@
+"""`scmadesign sequences`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from scmadesign.cli import options
+from scmadesign.cli.console import print_fields, print_json, print_table, say
+
+if TYPE_CHECKING:
+    from scmadesign.antennas.sequence_sets import SequenceSet
+
+
+def command(
+    family: Annotated[str, Argument(metavar="FAMILY", help="golay, ccs or walsh-golay.")],
+    length: Annotated[int, Option(help="The number of antennas, a power of two.")] = 64,
+    count: Annotated[int | None, Option(help="How many sequences.  [default: the whole family]")] = None,
+    resources: options.Resources = None,
+    output: Annotated[
+        Path | None, Option("--output", "-o", metavar="FILE", help="Save sequences and precoders: .h5")
+    ] = None,
+    plot: Annotated[Path | None, Option(metavar="FILE", help="Draw the radiation: .png .pdf .svg")] = None,
+    seed: Annotated[int, Option(help="Seed of the random precoder beside them.")] = 0,
+    force: options.Force = False,
+    as_json: options.Json = False,
+) -> None:
+    """Build complementary sequences, and measure their correlations and precoders.
+
+    Example: scmadesign sequences ccs --length 64 --count 6 -o ccs.h5 --plot radiation.pdf
+    """
+    from scmadesign.antennas.sequence_sets import check_sequence_output, sequences
+
+    if output is not None:
+        check_sequence_output(output, force)
+    if plot is not None:
+        from scmadesign.plots.canvas import check_figure_output, save_figure
+        from scmadesign.plots.radiation import plot_radiation
+
+        check_figure_output(plot, force)
+    found = sequences(family, length, count, resources=resources, seed=seed)
+    if output is not None:
+        found.save(output)
+    if plot is not None:
+        save_figure(plot_radiation(found).figure, plot)
+    if as_json:
+        print_json(found.to_dict() | {"output": output and str(output)})
+    else:
+        _print_report(found, output)
+
+
+def _print_report(found: "SequenceSet", output: Path | None) -> None:
+    count, length, resources = found.precoders.shape
+    verdict = "not complementary as a set" if found.summed_sidelobe else "complementary"
+    between = [
+        ("largest cross-correlation", str(found.cross_correlation)),
+        ("largest entry of K Wi^H Wj", f"{found.precoder_overlap:.3g}"),
+    ]
+    print_fields(
+        [
+            ("family", f"{found.family}: {count} of length {length}, K = {resources}"),
+            ("summed sidelobe", f"{found.summed_sidelobe} ({verdict})"),
+            *(between if count > 1 else []),
+            *([("saved as", str(output))] if output else []),
+        ]
+    )
+    measured = [
+        *zip(map(str, range(1, count + 1)), map(str, found.sidelobes), found.conditions, strict=True),
+        ("pair", "", found.pair_conditions),
+        ("random", "", found.random_conditions),
+    ]
+    rows = [
+        [
+            name,
+            sidelobe,
+            f"{each.lowest_power:.3f} to {each.highest_power:.3f}",
+            *(
+                f"{error:.1e}"
+                for error in (each.pattern_error, each.antenna_power_error, each.orthogonality_error)
+            ),
+        ]
+        for name, sidelobe, each in measured
+        if each is not None
+    ]
+    say()
+    print_table(["precoder", "sidelobe", "radiated power", "pattern", "antenna power", "orthogonality"], rows)
+    say("The last three are relative errors in the three conditions of Li et al.'s equation 19.")
