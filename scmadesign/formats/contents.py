@@ -59,7 +59,7 @@ def dense_from_columns(
     shape: tuple[int, ...], rows: np.ndarray, starts: np.ndarray, values: np.ndarray
 ) -> np.ndarray:
     """Expand a MATLAB sparse matrix, which is stored as compressed columns."""
-    counts = np.diff(starts.astype(np.int64))
+    counts: np.ndarray = np.diff(starts.astype(np.int64))
     if len(shape) != 2 or len(counts) != shape[1] or (counts < 0).any() or counts.sum() > len(values):
         raise InputError("damaged file: a sparse matrix does not fit its shape")
     columns = np.repeat(np.arange(shape[1]), counts)

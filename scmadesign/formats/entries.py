@@ -111,7 +111,7 @@ def _filled(entries: dict[tuple[int, ...], tuple[int, complex]]) -> np.ndarray:
     codewords[*(places - first).T] = [value for _, value in entries.values()]
     is_listed[*(places - first).T] = True
     # A file may leave out the resources that a user does not occupy, but then it leaves out all of them.
-    is_edge = is_listed.any(axis=2)
+    is_edge = np.asarray(is_listed.any(axis=2))
     lists_idle = (is_edge & ~codewords.any(axis=2)).any()
     if len(missing := np.argwhere(~is_listed & (is_edge[:, :, None] | lists_idle))):
         raise InputError(f"there is no row for {_named(tuple(missing[0] + first))}")

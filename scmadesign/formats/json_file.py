@@ -32,15 +32,23 @@ def encode_json(codebook: Codebook) -> bytes:
 def read_json(text: str) -> Contents:
     """Read every array of numbers. An entry is a number, text such as "1+2i", or {"re": 1, "im": 2}."""
     try:
-        document = json.loads(text, object_pairs_hook=_object)
-    except json.JSONDecodeError as error:
-        raise at_line(error.lineno, f"not valid JSON: {error.msg} (column {error.colno})") from None
+        return _contents(_parsed(text))
     except RecursionError:
         raise TooLargeError(f"its lists nest over the limit of {MAX_DEPTH} deep") from None
+
+
+def _parsed(text: str) -> Any:
+    try:
+        return json.loads(text, object_pairs_hook=_object)
+    except json.JSONDecodeError as error:
+        raise at_line(error.lineno, f"not valid JSON: {error.msg} (column {error.colno})") from None
     except InputError:
         raise
     except ValueError:
         raise InputError("not valid JSON: a number has too many digits") from None
+
+
+def _contents(document: Any) -> Contents:
     if isinstance(document, dict) and "format_version" in document and "package_version" in document:
         return _own_document(document)
     contents = Contents("JSON file")

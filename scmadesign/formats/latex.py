@@ -39,7 +39,7 @@ def encode_latex(codebook: Codebook) -> bytes:
         f"$M = {codebook.size}$. Entries not shown are zero."
     ) + (f" All are in units of $10^{{{exponent}}}$." if exponent else "")
     edges = sorted((user, resource) for resource, user in codebook.graph.edges)
-    lines = []
+    lines: list[str] = []
     for first in range(0, codebook.size, _COLUMNS):
         columns = range(first, min(first + _COLUMNS, codebook.size))
         for start in range(0, len(edges), _ROWS):

@@ -22,7 +22,8 @@ from scmadesign.runtime.files import PathLike
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _LEGACY_TORCH_MAGIC = b"\x8a\x0al\xfc\x9cF\xf9 j\xa8P\x19"
 _NOT_READ = {
-    b"MATLAB ": "damaged or truncated MAT file (its header is incomplete)",
+    b"MATLAB 5.0 MAT": "damaged or truncated MAT file (its header is incomplete)",
+    b"MATLAB 7.3 MAT": "damaged or truncated MAT file (its HDF5 part is missing)",
     b"\x89HDF": "damaged or truncated HDF5 file (its signature is incomplete)",
     b"Octave-1-": "Octave's binary format is not read: save it with save('-v7', ...)",
     b"\x1f\x8b": "it is packed with gzip: unpack it first",
@@ -63,7 +64,7 @@ def read_bytes(data: bytes, extension: str, as_graph: bool = False) -> Contents:
     if re.match(rb"\x80[\2-\5]|\(?cnumpy[._]|\([dl]p0\n", data):
         raise pickle_refusal("PyTorch" if _LEGACY_TORCH_MAGIC in data[:32] else "pickle")
     for start, reason in _NOT_READ.items():
-        if data.startswith(start) and (start != b"MATLAB " or re.match(rb"MATLAB [57]\.[03] MAT", data)):
+        if data.startswith(start):
             raise InputError(reason)
     if (text := decode_text(data)) is not None:
         return _read_text(text, extension, as_graph)
@@ -71,7 +72,7 @@ def read_bytes(data: bytes, extension: str, as_graph: bool = False) -> Contents:
         raise pickle_refusal("PyTorch" if extension.startswith(".pt") else "pickle")
     if extension == ".mat":
         raise InputError("not a MAT file of version 5 to 7.3: it is damaged, or needs save('-v7', ...)")
-    raise InputError("binary data in no format that is read (HDF5, MAT, NumPy): it is damaged or foreign")
+    raise InputError("not HDF5, MAT or NumPy, and its control characters show that it is not text either")
 
 
 def _read_text(text: str, extension: str, as_graph: bool) -> Contents:
@@ -79,7 +80,8 @@ def _read_text(text: str, extension: str, as_graph: bool) -> Contents:
         raise InputError("the file is empty")
     if re.match(r"\s*<(?:!doctype|html|\?xml)", text, re.IGNORECASE):
         raise InputError("it is a web page: download the raw file")
-    if text.lstrip().startswith(("{", "[")):
+    text = re.sub(r"(?m)^```\w*$", "", text)  # Pasted with its Markdown fence.
+    if text.lstrip().startswith(("{", "[")) or (extension == ".json" and re.search(r'(?m)^ *["{]', text)):
         try:
             return read_json(text)
         except InputError:

@@ -1,7 +1,7 @@
 """A codebook's name and provenance as plain values, for the formats that carry them."""
 
 import dataclasses
-import numbers
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -16,12 +16,13 @@ HISTORY_COLUMNS = tuple(item.name for item in dataclasses.fields(HistoryStep))
 
 def require_known_version(version: object) -> None:
     """Refuse a file from a later release."""
-    if not isinstance(version, numbers.Real) or not version >= 1:  # type: ignore[operator]
+    if isinstance(version, str) and re.fullmatch("[0-9]{1,9}", version):
+        version = int(version)
+    if not isinstance(version, int | float) or not version >= 1:
         raise InputError(f"format_version must be a number from 1 up, not {shown(version)}")
-    if float(version) > FORMAT_VERSION:
-        raise InputError(
-            f"format_version {version} is newer than this release reads ({FORMAT_VERSION}): upgrade scmadesign"
-        )
+    if version > FORMAT_VERSION:
+        newest = f"this release reads ({FORMAT_VERSION})"
+        raise InputError(f"format_version {version} is newer than {newest}: upgrade scmadesign")
 
 
 def to_record(codebook: Codebook) -> dict[str, Any]:
@@ -45,17 +46,17 @@ def to_record(codebook: Codebook) -> dict[str, Any]:
 def from_record(record: Mapping[str, Any]) -> tuple[str, Provenance]:
     """Return the name and provenance. Every field is optional."""
     for key in TEXT_FIELDS:
-        if not isinstance(record.get(key, ""), str):
+        if not isinstance(record.get(key), str | None):
             raise InputError(f"its {key} must be text, not {shown(record[key])}")
-    name, citation, notes, method, version = (record.get(key, "") for key in TEXT_FIELDS)
+    name, citation, notes, method, version = (record.get(key) or "" for key in TEXT_FIELDS)
     try:
         seed = record.get("seed")
         if seed is not None:
             seed = int(seed, 0) if isinstance(seed, str) else int(seed)
-        history = tuple(_step(step) for step in record.get("history", ()))
+        history = tuple(_step(step) for step in record.get("history") or ())
     except (TypeError, ValueError, KeyError, AttributeError, OverflowError):
         raise InputError("its seed or history is damaged") from None
-    return name, Provenance(citation, notes, method, record.get("parameters", {}), seed, version, history)
+    return name, Provenance(citation, notes, method, record.get("parameters") or {}, seed, version, history)
 
 
 def _step(step: Mapping[str, Any]) -> HistoryStep:

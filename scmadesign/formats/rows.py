@@ -3,6 +3,7 @@
 import csv
 import re
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -12,7 +13,8 @@ from scmadesign.formats.limits import MAX_ENTRIES
 from scmadesign.formats.text import IMAGINARY, UNSIGNED, parse_number
 
 _MAX_LINE_LENGTH = 2**16
-_COMMENT = re.compile(r"(?:^|(?<=[\s,;]))(?:#(?![A-Z/0]+[!?]|N/A|##)|%|//).*|^\s*#.*|^sep=.$")
+# A spreadsheet's #DIV/0!, #N/A or ##### in place of a number is no comment.
+_COMMENT = re.compile(r"(?:^|(?<=[\s,;]))(?:#(?![A-Z/0]{3,7}[!?]|N/A|#{2,40}[,;\t])|%|//).*|^sep=.$")
 _ROW_END = re.compile(r"(?:;|\\\\|\.\.\.|\s)*")
 _NUMBER_START = re.compile(r"\W*[0-9]|.*[0-9]\.[0-9]|[+-]?(?:[ij]|nan|inf)$", re.IGNORECASE)
 _WORD = re.compile(r"[^\W\d_]{3,}|[^\x00-\u2e7f]")
@@ -29,19 +31,18 @@ class Row:
     cells: list[str]
     joined: list[str]
 
-    @property
+    @cached_property
     def is_data(self) -> bool:
         """Whether the row is meant as numbers. A row with a typing error is, so that it gets reported."""
         words = " ".join(self.cells).split()
         if not any(_NUMBER_START.match(word[:200]) for word in words):
             return False
         filled = [cell for cell in self.cells if cell]
-        numbers = sum(cell_value(cell) is not None for cell in filled)
-        return (
-            2 * numbers > len(filled)
-            or not _WORD.search(" ".join(filled))
-            and (bool(_NUMBER_START.match(filled[0][:200])) or (numbers > 0 and len(filled) > 2))
-        )
+        is_number = [cell_value(cell) is not None for cell in filled]
+        if 2 * sum(is_number) > len(filled) or is_number[-2:] == [True, True]:
+            return True
+        has_words = _WORD.search(" ".join(filled))
+        return not has_words and bool(_NUMBER_START.match(filled[0][:200]) or any(is_number[2:]))
 
 
 def split_rows(text: str) -> list[Row]:
@@ -135,7 +136,8 @@ def _cells_of(rows: list[Row]) -> list[list[str]]:
 def _row(line: int, content: str) -> Row:
     ending = _ROW_END.match(content[::-1])
     content = content[: len(content) - (ending.end() if ending else 0)]
-    unquoted = re.sub(r'"[^"]*"', "", content)
+    # A tab that indents the line or follows a comma divides nothing.
+    unquoted = re.sub(r'"[^"]*"', "0", content).strip().replace(",\t", ",")
     delimiter = next((mark for mark in ";|&\t," if mark in unquoted), None)
     words = _spaced_cells(content.replace('"', " "))
     is_spaced = delimiter is None and not re.fullmatch(r'\s*"[^"]*"', content)

@@ -1,5 +1,6 @@
 """MATLAB and Octave scripts, read for their literal matrices and never run."""
 
+import itertools
 import re
 from dataclasses import dataclass, field
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from scmadesign.errors import InputError
 from scmadesign.formats.contents import Array, Contents, Unreadable, Variable, at_line
-from scmadesign.formats.limits import MAX_SCRIPT_BYTES, Budget, require_bytes, require_entries
+from scmadesign.formats.limits import MAX_DEPTH, MAX_SCRIPT_BYTES, Budget, require_bytes, require_entries
 from scmadesign.formats.script_literals import Literal, LiteralParser, NotLiteralError
 from scmadesign.formats.script_tokens import CLOSERS, OPENERS, Token, statements
 
@@ -55,7 +56,7 @@ def read_script(text: str) -> Contents:
 class _Workspace:
     def __init__(self) -> None:
         self.values: dict[str, complex | np.ndarray | _Paged | Unreadable] = {}
-        self._names_by_root: dict[str, set[str]] = {}
+        self._parts: dict[str, set[str]] = {}
         self._budget = Budget()
         self._open_blocks = 0
         self._may_have_returned = False
@@ -77,7 +78,7 @@ class _Workspace:
             self._assign(tokens[: signs[0]], tokens[signs[0]].text, tokens[signs[0] + 1 :])
         elif first in _RUNS_CODE or _spelled(tokens[-2:]) in ("++", "--"):
             for root in set(re.findall(r"\w+", " ".join(token.text for token in tokens))):
-                if root in self._names_by_root:
+                if root in self.values or root in self._parts:
                     self._spoil(root, line)
 
     def _follow_header(self, tokens: list[Token]) -> None:
@@ -129,7 +130,7 @@ class _Workspace:
 
     def _set(self, name: str, value: Literal | _Paged, line: int) -> None:
         if isinstance(value, list):
-            self._spoil_related(name, line)
+            self._spoil_parts(name, line)
             for number, cell in enumerate(value, 1):
                 self._budget.visit()
                 self._set(f"{name}{{{number}}}", cell, line)
@@ -141,7 +142,7 @@ class _Workspace:
         if _holds_matrix(held) and not is_repeat:
             self._spoil(name, line)
         else:
-            self._spoil_related(name, line)
+            self._spoil_parts(name, line)
             self._store(name, value)
 
     def _set_page(self, name: str, axis: int, number: int, page: Literal, line: int) -> None:
@@ -163,22 +164,21 @@ class _Workspace:
 
     def _spoil(self, name: str, line: int, how: str = "is computed", is_matrix: bool = False) -> None:
         """Mark a variable, and its fields and cells, as known only by running the script."""
-        self._spoil_related(name, line)
+        self._spoil_parts(name, line)
         held = self.values.get(name)
         if not (isinstance(held, Unreadable) and held.may_be_codebook):
             how = "is changed" if _holds_matrix(held) else how
             self._store(name, _refusal(name, line, how, is_matrix or _holds_matrix(held)))
 
-    def _spoil_related(self, name: str, line: int) -> None:
-        for other in self._names_by_root.get(_root(name), ()):
-            held = self.values[other]
-            is_part = other.startswith((f"{name}.", f"{name}{{", f"{name}("))
-            if is_part and not isinstance(held, Unreadable):
-                self.values[other] = _refusal(other, line, "is changed", _holds_matrix(held))
+    def _spoil_parts(self, name: str, line: int) -> None:
+        for part in self._parts.pop(name, ()):
+            if not isinstance(held := self.values[part], Unreadable):
+                self.values[part] = _refusal(part, line, "is changed", _holds_matrix(held))
 
     def _store(self, name: str, value: complex | np.ndarray | _Paged | Unreadable) -> None:
         self.values[name] = value
-        self._names_by_root.setdefault(_root(name), set()).add(name)
+        for mark in itertools.islice(re.finditer(r"[.({]", name), MAX_DEPTH):
+            self._parts.setdefault(name[: mark.start()], set()).add(name)
 
     def _lookup(self, name: str) -> Literal | None:
         held = self.values.get(name, _CONSTANTS.get(name))

@@ -131,9 +131,9 @@ def _candidates(
                 raise found.error
     if likely:
         return likely
-    for found in [*(found for _, _, found in unread), *variables.values()]:
-        if isinstance(found, Unreadable) and found.may_be_codebook:
-            raise found.error
+    for variable in [*(found for _, _, found in unread), *variables.values()]:
+        if isinstance(variable, Unreadable) and variable.may_be_codebook:
+            raise variable.error
     if not candidates:
         raise InputError(f"this {contents.kind} holds no codebook{_inventory(variables)}")
     return [candidate for candidate in candidates if candidate.array.values.ndim == 3] or candidates

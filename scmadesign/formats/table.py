@@ -1,6 +1,7 @@
 """Text tables: a block of rows for each user, one flat matrix, or a factor graph."""
 
 import itertools
+import re
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from scmadesign.formats.contents import Array, Contents, at_line
 from scmadesign.formats.layouts import looks_typical
 from scmadesign.formats.limits import require_entries
 from scmadesign.formats.rows import Row, to_matrix
+
+_USER_LABEL = re.compile(r"(?:u|ue|user)[ _]?[0-9]+:?", re.IGNORECASE)
 
 
 def read_table(rows: list[Row]) -> Contents:
@@ -33,13 +36,16 @@ def read_table(rows: list[Row]) -> Contents:
 
 
 def read_graph_table(rows: list[Row]) -> Contents:
-    """Read a 0/1 matrix."""
+    """Read a 0/1 matrix. Its rows are the resources, unless they are labelled as users."""
     lines, matrix = _matrix(rows, "users")
     if len(wrong := np.argwhere((matrix != 0) & (matrix != 1))):
         value = matrix[tuple(wrong[0])]
         found = f"{value if value.imag else value.real:g}"
         raise at_line(lines[wrong[0][0]], f"a factor graph holds only 0 and 1, not {found}")
-    return Contents("text table", {"": Array(matrix)})
+    has_user_rows = all(
+        _USER_LABEL.fullmatch(row.cells[0]) for row in rows if row.line == lines[-1] and row.cells
+    )
+    return Contents("text table", {"": Array(matrix.T if has_user_rows else matrix)})
 
 
 def _matrix(rows: list[Row], what: str) -> tuple[list[int], np.ndarray]:

@@ -39,7 +39,7 @@ def decode_text(data: bytes) -> str | None:
     garbles only a comment or a title, and a garbled number is refused.
     """
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _unmarked_utf16(data)
-    if _BINARY.search(data[:4096].decode(encoding or "latin-1", "replace").rstrip("\0")):
+    if _BINARY.search(data[:4096].decode(encoding or "latin-1", "replace")):
         return None
     require_bytes("a text file", len(data), MAX_TEXT_BYTES)
     try:
@@ -48,7 +48,7 @@ def decode_text(data: bytes) -> str | None:
         if encoding:
             raise InputError(f"damaged or truncated {encoding.upper()} text") from None
         text = "".join(map(_decoded_line, data.splitlines(keepends=True)))
-    return re.sub(r"\r\r?\n?", "\n", text.rstrip("\0\x1a").lstrip("\ufeff"))
+    return re.sub(r"\r\r?\n|\r", "\n", text.rstrip("\x1a").lstrip("\ufeff"))
 
 
 def plain_characters(text: str) -> str:
@@ -70,7 +70,8 @@ def parse_number(cell: str) -> complex | None:
     if len(cell) > 200:
         return None
     text = " ".join(cell.split())
-    if text.startswith("(") and text.endswith(")"):
+    # Python puts a complex number in parentheses. Around a real one they may be a spreadsheet's minus.
+    if text.startswith("(") and text.endswith(")") and not re.fullmatch(UNSIGNED, text[1:-1].strip()):
         text = text[1:-1].strip()
     text = _SPACED_OPERATOR.sub(r"\1", text)
     if not text.isascii():
