@@ -68,9 +68,10 @@ class Channel:
         if isinstance(self.subcarriers, str) or not np.iterable(self.subcarriers):
             require_choice("subcarrier layout", self.subcarriers, ("consecutive", "separated"))
         else:
-            for number in self.subcarriers:
+            numbers: list[Any] = list(self.subcarriers)
+            for number in numbers:
                 require_integer("a subcarrier's number", number, most=self.fft_size)
-            object.__setattr__(self, "subcarriers", tuple(map(int, self.subcarriers)))
+            object.__setattr__(self, "subcarriers", tuple(map(int, numbers)))
         for option in fields(self):
             if option.name not in self.settings() and getattr(self, option.name) != option.default:
                 raise InputError(f"{option.name} does not apply to the {self.name} channel")

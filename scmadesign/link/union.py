@@ -87,7 +87,7 @@ def union_bounds(codebook: Codebook, ebn0_db: Sequence[float], channel: Channel)
     else:
         energies = [np.abs(table) ** 2 for table in network.tables(values)]
     weights = error_weights(differences), error_weights(differences, of_bits=False)
-    nearest = channel.antennas * med(unit) ** 2 if channel.name == "awgn" else 0.0
+    nearest = med(unit) ** 2 if channel.name == "awgn" else None
 
     def bound(level: float) -> UnionBound:
         base = 1 / (4 * noise_power(unit, level))
@@ -99,8 +99,9 @@ def union_bounds(codebook: Codebook, ebn0_db: Sequence[float], channel: Channel)
             ]
             return np.array([network.total(factors, own).imag / COMPLEX_STEP for own in weights])
 
-        # In AWGN the integrand narrows as the nearest pair's exponent grows.
-        ber, ser = craig_integral(product, min(_LARGEST_STEP, 0.6 / math.sqrt(base * nearest + 1e-300)))
+        # The integrand narrows as the nearest pair's exponent grows, or in fading the diversity order.
+        sharpness = channel.antennas * (len(energies) if nearest is None else base * nearest)
+        ber, ser = craig_integral(product, min(_LARGEST_STEP, 0.6 / math.sqrt(sharpness + 1e-300)))
         return UnionBound(level, float(ber), float(ser))
 
     return [bound(level) for level in ebn0_db]
