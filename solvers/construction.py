@@ -1,5 +1,6 @@
 """`construct`: a codebook from a structured family."""
 
+import itertools
 import math
 import warnings
 from collections.abc import Mapping
@@ -54,7 +55,7 @@ class Construction:
 
     @property
     def history(self) -> tuple[HistoryStep, ...]:
-        """Each gain of a stage that maximises the MED, and the end of each other stage."""
+        """Each gain of a stage that maximises the MED, and the last gain of each other stage."""
         return self.codebook.provenance.history
 
 
@@ -127,14 +128,11 @@ def construct(
     with checkpointed(checkpoint, _settings(request, counts, seed), resume) as saved, threadpool_limits(1):
         run = Run(request, counts, seed, saved, progress)
         try:
-            result = _result(
-                request, run, counts, seed, "complete" if run.advance(time_limit) else "time-limit"
-            )
+            stop_reason: StopReason = "complete" if run.advance(time_limit) else "time-limit"
+            result = _result(request, run, counts, seed, stop_reason)
         except KeyboardInterrupt:
-            started = run.mother_parameters() is not None
-            raise Interrupted(
-                _result(request, run, counts, seed, "interrupted") if started else None
-            ) from None
+            partial = _result(request, run, counts, seed, "interrupted") if run.has_found_any else None
+            raise Interrupted(partial) from None
     if math.isnan(result.med):
         warnings.warn("the codebook is built, but too large to measure its exact MED here", stacklevel=2)
     elif result.med == 0:
@@ -197,15 +195,6 @@ def _result(
     if family_limits.effort(request, "scp", mother) * codebook.resources <= most:
         distances = metrics.resource_distances(codebook)
 
-    history = []
-    gains = run.gains
-    for number, (stage, seconds, value) in enumerate(gains, 1):
-        if stage == "scw" or (stage == "grid" and request.criterion == "med"):
-            history.append(HistoryStep(stage, seconds, value, value))
-        elif measurable and (number == len(gains) or gains[number][0] != stage):
-            final = stage == "scp" or request.rotation not in ASCENDED_ROTATIONS
-            history.append(HistoryStep(stage, seconds, med if final else _med(run.codebook(mother)), value))
-
     parameters = {
         "size": request.size,
         "graph": request.graph.matrix.astype(int),
@@ -224,7 +213,7 @@ def _result(
         parameters=parameters,
         seed=seed if request.ascends else None,
         version=VERSION,
-        history=tuple(step for step in history if not math.isnan(step.med)),
+        history=_history(request, run, med, run.codebook(mother) if measurable else None),
     )
     suffix = f"-{request.rotation}" if request.rotation in ASCENDED_ROTATIONS else ""
     return Construction(
@@ -240,6 +229,19 @@ def _result(
         angles=read_only(angles),
         parameter_map=run.parameter_map(),
     )
+
+
+def _history(request: Request, run: Run, med: float, unrotated: Codebook | None) -> tuple[HistoryStep, ...]:
+    """`unrotated` is the codebook between the two stages, if there is time to measure it."""
+    steps = []
+    for stage, gains in itertools.groupby(run.gains, key=lambda gain: gain[0]):
+        if stage == "scw" or (stage == "grid" and request.criterion == "med"):
+            steps += [HistoryStep(stage, seconds, value, value) for _, seconds, value in gains]
+        elif unrotated is not None:
+            _, seconds, value = list(gains)[-1]
+            is_last = stage == "scp" or request.rotation not in ASCENDED_ROTATIONS
+            steps.append(HistoryStep(stage, seconds, med if is_last else _med(unrotated), value))
+    return tuple(step for step in steps if not math.isnan(step.med))
 
 
 def _med(codebook: Codebook) -> float:

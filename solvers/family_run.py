@@ -51,6 +51,8 @@ class Run:
         if request.family == "cm":
             objective = MotherObjective(request.size, request.degree)
             self._phases = Ascent(objective, self._state.setdefault("cm", {}), [seed, 0], None, self._mpd_of)
+        if "chosen" in self._state:
+            self._prepare_rotations()
 
     @property
     def seconds(self) -> float:
@@ -61,6 +63,14 @@ class Run:
     def gains(self) -> list[tuple[str, float, float]]:
         """The stage, the time and the new value, each time that a stage's objective rose."""
         return [tuple(gain) for gain in self._state.get("gains", [])]
+
+    @property
+    def has_found_any(self) -> bool:
+        """Whether any stage has visited a point."""
+        ascents = [self._phases, *(ascent for ascent, _ in self._rotations)]
+        return bool(self._state.get("scores")) or any(
+            each and each.distance() is not None for each in ascents
+        )
 
     def advance(self, time_limit: float | None) -> bool:
         """Do what is left, and return whether all was done in time. Two stages share the time."""
@@ -74,8 +84,8 @@ class Run:
             if not rotates:
                 return complete
             self._state["chosen"] = {"parameters": self.mother_parameters(), "complete": complete}
+            self._prepare_rotations()
         self._deadline = limit
-        self._prepare_rotations(self._request.mother(self._state["chosen"]["parameters"]))
         complete = self._ascend(self._request.rotation, [ascent for ascent, _ in self._rotations])
         return complete and self._state["chosen"]["complete"]
 
@@ -128,7 +138,9 @@ class Run:
     def _mpd_of(self, phases: np.ndarray) -> float:
         return metrics.mpd(Codebook([constant_modulus(phases.reshape(self._request.degree, -1))]))
 
-    def _prepare_rotations(self, mother: np.ndarray) -> None:
+    def _prepare_rotations(self) -> None:
+        mother = self._request.mother(self._state["chosen"]["parameters"])
+
         def least_resource_distance(angles: np.ndarray) -> float:
             codebook = self.codebook(mother, angles.reshape(self._request.degree, -1))
             return min(distance for distance in metrics.resource_distances(codebook) if distance is not None)

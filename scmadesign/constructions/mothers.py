@@ -102,8 +102,10 @@ def checked_mother(values: ArrayLike) -> np.ndarray:
     require_size(mother.shape[1])
     if not np.isfinite(mother).all():
         raise InputError("the mother constellation has a NaN or infinite entry")
-    if not mother.any(axis=1).all():
-        raise InputError(f"row {mother.any(axis=1).argmin() + 1} of the mother constellation is all zero")
+    if (constant := (mother == mother[:, :1]).all(axis=1)).any():
+        raise InputError(
+            f"row {constant.argmax() + 1} of the mother constellation is the same for every codeword"
+        )
     unit = Codebook(mother[None]).normalized().codewords[0].copy()
     if mother_distance(unit) == 0:
         raise InputError("the codewords (columns) of a mother constellation must all differ")
