@@ -100,7 +100,7 @@ class CodewordObjective(_SumObjective):
     def __init__(self, mother: np.ndarray, rows: np.ndarray, graph: FactorGraph) -> None:
         differences = Differences.of(mother).apply(mother)
         super().__init__([differences[own] for own in rows.T], graph)
-        self.effort = self._choices * (graph.users / 6) ** 3
+        self.effort = self._choices * max((graph.users / 6) ** 3, math.exp(graph.users / 7 - 1))
 
 
 class PointObjective(_SumObjective):

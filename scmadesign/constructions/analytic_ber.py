@@ -6,7 +6,6 @@ signaling constellations". It is an approximation that knows only M and N, and n
 
 import math
 from collections.abc import Sequence
-from typing import Literal
 
 import numpy as np
 
@@ -21,9 +20,7 @@ _LEGENDRE_TERMS = 128
 _SHAPE_TOLERANCE = 1e-3
 
 
-def analytic_ber(
-    codebook: Codebook, ebn0_db: Sequence[float], form: Literal["integral", "chebyshev"] = "integral"
-) -> np.ndarray:
+def analytic_ber(codebook: Codebook, ebn0_db: Sequence[float], form: str = "integral") -> np.ndarray:
     """Return the approximate BER of a Star-QAM codebook in Rayleigh fading, at each Eb/N0.
 
     With theta = 8 pi / (11 M - 12), the phase error exceeds phi with probability T(phi), minus equation 23.

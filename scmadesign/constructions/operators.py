@@ -9,9 +9,16 @@ from scmadesign.graph import FactorGraph
 
 # Both tables serve the six users on the pairs of four resources, and are keyed by a user's pair.
 # Equation 10 of Kanatbekuli et al.: the index of each angle.
-_LATIN_6X4 = {(0, 1): (0, 1), (0, 2): (1, 2), (0, 3): (2, 0), (1, 2): (2, 0), (1, 3): (0, 1), (2, 3): (1, 2)}
+_LATIN_6X4: dict[tuple, tuple] = {
+    (0, 1): (0, 1),
+    (0, 2): (1, 2),
+    (0, 3): (2, 0),
+    (1, 2): (2, 0),
+    (1, 3): (0, 1),
+    (2, 3): (1, 2),
+}
 # Yu et al. only cite their operators. This public reconstruction gives (rows, angles over pi).
-_STAR_6X4 = {
+_STAR_6X4: dict[tuple, tuple] = {
     (0, 1): ((0, 1), (0.3, 0.5)),
     (0, 2): ((0, 1), (0.0, 0.0)),
     (0, 3): ((1, 0), (0.8, 0.3)),

@@ -20,7 +20,7 @@ def plot_parameter_map(searched: "Construction | ParameterMap", ax: Axes | None 
     """Draw a search's criterion over its two parameters, mark the best point, and return the axes.
 
     >>> from scmadesign import construct
-    >>> plot_parameter_map(construct("star-qam", alpha=[2, 3], beta=[1.1, 1.6])).get_title()
+    >>> plot_parameter_map(construct("star-qam", alpha=[2, 3, 4], beta=1.6)).get_title()
     'Largest MED: 0.8994 at α = 3, β = 1.6'
     """  # noqa: RUF002
     found = searched if isinstance(searched, ParameterMap) else getattr(searched, "parameter_map", None)

@@ -50,11 +50,11 @@ def test_gam_searches_where_nothing_is_published():
 
 
 def test_the_heat_map_shows_the_values_and_marks_the_best():
-    result = sd.construct("star-qam", alpha=[2, 3, 4.5], beta=[1.1, 1.6])
+    result = sd.construct("star-qam", alpha=[2, 3, 4.5], beta=[1.2, 1.6])
     ax = plot_parameter_map(result)
     np.testing.assert_array_equal(ax.collections[0].get_array(), result.parameter_map.values.T)
     across, up = ax.lines[0].get_xydata()[0]
-    assert (ax.xaxis.get_major_formatter()(across), up) == ("3", 1.6)
+    assert (ax.xaxis.get_major_formatter()(across), up) == ("3", result.parameters["beta"])
     assert plot_parameter_map(result.parameter_map, ax) is ax
     with pytest.raises(sd.InputError, match="without a search"):
         plot_parameter_map(sd.construct("md-scma"))

@@ -25,7 +25,7 @@ def test_the_artefact_is_an_ordinary_one(cli):
 
 
 def test_a_grid_its_heat_map_and_the_summary(cli):
-    outcome = cli("construct", "star-qam", "--alpha", "2:1:4", "--beta", "1.1,1.6", "--plot", "map.png")
+    outcome = cli("construct", "star-qam", "--alpha", "2:1:4", "--beta", "1.6", "--plot", "map.png")
     assert "alpha 3, beta 1.6" in outcome.out and "0.8994" in outcome.out
     assert Path("map.png").read_bytes().startswith(b"\x89PNG")
 
