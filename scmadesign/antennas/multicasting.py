@@ -15,7 +15,14 @@ from scmadesign.antennas.baselines import POWER_STEP_DB, power_domain, time_divi
 from scmadesign.antennas.comparing import detector_settings, listed, load_all, new_detector, refuse_unless
 from scmadesign.antennas.linear_array import SECTOR_DEG, SPREAD_DEG, ArrayChannel
 from scmadesign.antennas.multicast_link import CELLS, Layout, MulticastLink, drop_users
-from scmadesign.antennas.precoders import PRECODERS, group_precoders, require_antennas, usual_antennas
+from scmadesign.antennas.precoders import (
+    OMNIDIRECTIONAL,
+    PRECODERS,
+    group_precoders,
+    require_antennas,
+    usual_antennas,
+    with_paired_columns,
+)
 from scmadesign.codebook import Codebook
 from scmadesign.curves import Curve
 from scmadesign.errors import InputError, TooLargeError, require_integer, require_number
@@ -59,6 +66,7 @@ def multicast(
     antennas: int | Sequence[int] | None = None,
     cells: str | Sequence[str] = "multi",
     scheme: str | Sequence[str] = "scma",
+    pair_columns: bool | None = None,
     channel: str = "covariance",
     spread_deg: float | None = None,
     group_size: int = 4,
@@ -79,6 +87,8 @@ def multicast(
     antennas: K times a power of two; by default the fewest, from 64, that give each group its sequence.
     cells: `single` (equation 8a), `multi` (8b), or `shared`, where one array sends to all groups at once.
     scheme: `scma`, or at its rate and Eb `tdma` or `pd-noma`, whose levels lie `power_step_db` (6) apart.
+    pair_columns: gives each group complementary columns of `cs` or `walsh-golay`, so that its sparse
+        codewords radiate evenly. By default only `walsh-golay` has it, and `cs` stays as published.
     channel: `covariance` (equation 2) or `dft` (4), with an angular `spread_deg` (5); or `iid`.
     other_cells_db: the mean power from each other cell over that from a user's own (0).
     detector, iterations: `mpa` (15), `max-log` or `ml`, where groups send at once.
@@ -100,6 +110,8 @@ def multicast(
     refuse_unless(multi, "to scma and pd-noma in multiple cells", other_cells_db=other_cells_db)
     refuse_unless(any(case.scheme == "pd-noma" for case in cases), "to pd-noma", power_step_db=power_step_db)
     refuse_unless(channel != "iid", "to the covariance and dft channels", spread=spread_deg, angle=angle_deg)
+    pairable = any(case.precoder in OMNIDIRECTIONAL for case in cases)
+    refuse_unless(pairable, "to the cs and walsh-golay precoders", pair_columns=pair_columns)
     require_number("the other cells' power in dB", other_cells_db or 0, least=-100, most=100)
     detecting = detector_settings(detector, iterations)
 
@@ -108,6 +120,8 @@ def multicast(
     for case, name in zip(cases, _names(cases, antennas is not None), strict=True):
         settings = _settings(case, channel, spread_deg, other_cells_db, power_step_db)
         settings |= {"group_size": int(group_size)} | ({} if case.takes_turns else detecting)
+        if case.precoder in OMNIDIRECTIONAL:
+            settings["pair_columns"] = case.precoder != "cs" if pair_columns is None else bool(pair_columns)
         layout = _layout(case, settings, seed)
         plans.append((name, case, settings, layout, new_detector(name, layout.detected, settings)))
     _require_room([plan[3] for plan in plans], group_size, len(angles))
@@ -196,9 +210,10 @@ def _layout(case: _Case, settings: dict[str, Any], seed: int) -> Layout:
     sent = codebook = case.codebook
     if case.scheme != "scma":
         sent = time_division(sent) if case.scheme == "tdma" else power_domain(sent, settings["power_step_db"])
+    precoders = group_precoders(case.precoder, case.antennas, codebook.resources, codebook.users, seed)
     return Layout(
         sent,
-        group_precoders(case.precoder, case.antennas, codebook.resources, codebook.users, seed),
+        with_paired_columns(precoders, codebook.graph) if settings.get("pair_columns") else precoders,
         ArrayChannel(case.antennas, settings["channel"], settings.get("spread_deg", SPREAD_DEG)),
         "single" if case.takes_turns else case.cells,
         settings.get("other_cells_db", 0.0),

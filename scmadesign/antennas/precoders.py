@@ -7,8 +7,10 @@ import numpy as np
 
 from scmadesign.antennas.complementary import family_rows, family_size, shortest_length
 from scmadesign.errors import InputError, require_integer
+from scmadesign.graph import FactorGraph
 
 PRECODERS = ("cs", "ccs", "walsh-golay", "random", "none")
+OMNIDIRECTIONAL = ("cs", "walsh-golay")
 MAX_ANTENNAS = 1024
 _OWN_SEQUENCES = ("ccs", "walsh-golay")
 _USUAL_ANTENNAS = 64
@@ -139,6 +141,22 @@ def group_precoders(precoder: str, antennas: int, resources: int, groups: int, s
         rows = family_rows(precoder, length, width, groups)
     kept = np.r_[: (resources + 1) // 2, width // 2 : width // 2 + resources // 2]
     return sequence_precoders(rows.reshape(groups, -1, width)[..., kept].reshape(groups, -1), resources)
+
+
+def with_paired_columns(precoders: np.ndarray, graph: FactorGraph) -> np.ndarray:
+    """Reorder each group's columns so that its own resources get complementary pairs.
+
+    Equation 19 makes the power flat summed over all K columns, but a sparse codeword drives only a few. A
+    group on an even number of resources then radiates evenly too, and equation 19 still holds.
+    """
+    pairs, paired = graph.resources // 2, np.empty_like(precoders)
+    for group, precoder in enumerate(precoders):
+        # Groups start at different pairs, so that they load a shared array evenly.
+        firsts = np.roll(np.arange(pairs), -group)
+        columns = np.c_[firsts, firsts + graph.resources - pairs].ravel().tolist()
+        own_first = np.argsort(~graph.matrix[:, group], kind="stable")
+        paired[group][:, own_first] = precoder[:, columns + [pairs] * (graph.resources % 2)]
+    return paired
 
 
 def _padded(number: int) -> int:

@@ -19,10 +19,12 @@ _SNR_HELP = "A group's Es/N0 in dB: 0:5:20 or 5,10.  [default: 0:5:20; 5 against
 _ANGLE_HELP = "Put all users at this angle, or sweep -60:10:60.  [default: at random]"
 _ANTENNA_HELP = "K times a power of two: 32,64,128.  [default: the fewest that serve, from 64]"
 _CELLS_HELP = "single, multi, or shared (one array for all groups at once)."
+_PAIR_HELP = "cs, walsh-golay: give each group complementary columns.  [default: for walsh-golay]"
 _LABELS = {
     "codebook": "codebook",
     "scheme": "scheme",
     "precoder": "precoder",
+    "pair_columns": "paired columns",
     "antennas": "antennas",
     "cells": "cells",
     "other_cells_db": "other cells (dB)",
@@ -45,6 +47,7 @@ def command(
     antennas: Annotated[str | None, Option(metavar="COUNTS", help=_ANTENNA_HELP)] = None,
     cells: Annotated[str, Option(metavar="KINDS", help=_CELLS_HELP)] = "multi",
     scheme: Annotated[str, Option(metavar="NAMES", help="scma, pd-noma or tdma.")] = "scma",
+    pair_columns: Annotated[bool | None, Option("--pair-columns/--no-pair-columns", help=_PAIR_HELP)] = None,
     channel: Annotated[str, Option(metavar="NAME", help="covariance, dft or iid.")] = "covariance",
     spread: Annotated[float | None, Option(metavar="DEG", help="Angular spread.  [default: 5]")] = None,
     group_size: Annotated[int, Option(help="Users in each group.")] = 4,
@@ -99,6 +102,7 @@ def command(
         antennas=None if counts is None else [int(count) for count in counts],
         cells=cells.replace(",", " ").split(),
         scheme=scheme.replace(",", " ").split(),
+        pair_columns=pair_columns,
         channel=channel,
         spread_deg=spread,
         group_size=group_size,
@@ -134,6 +138,8 @@ def command(
 
 def _print_settings(curves: list["Curve"]) -> None:
     def cell(value: object) -> str:
+        if isinstance(value, bool):
+            return "yes" if value else "no"
         return f"{value:g}" if isinstance(value, float) else str(value)
 
     keys = [key for key in _LABELS if any(key in curve.settings for curve in curves)]
