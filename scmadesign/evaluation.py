@@ -8,9 +8,10 @@ from typing import Any, Unpack, overload
 
 from scmadesign.codebook import Codebook
 from scmadesign.curves import Curve
-from scmadesign.errors import InputError, Interrupted
+from scmadesign.errors import InputError, Interrupted, require_choice, require_integer
 from scmadesign.link.chain import ScmaLink
 from scmadesign.link.channels import Channel
+from scmadesign.link.detector import DETECTORS, MAX_ITERATIONS
 from scmadesign.link.montecarlo import RunOptions, Sweep, Trial, decibel_list, simulate
 from scmadesign.link.union import UnionBound, bound_cost, has_bound, union_bounds
 from scmadesign.loading import CodebookSource, load
@@ -96,9 +97,14 @@ def evaluate(
     """
     single = isinstance(codebooks, Codebook | str | os.PathLike) or not isinstance(codebooks, Sequence)
     loaded = [load(source) for source in ([codebooks] if single else codebooks)]  # type: ignore[union-attr,arg-type]
+    if not loaded:
+        raise InputError("give at least one codebook to evaluate")
+    # These go into the settings even where nothing is simulated.
+    require_choice("detector", detector, DETECTORS)
+    require_integer("the number of iterations", iterations, most=MAX_ITERATIONS)
     model = _channel(channel, antennas)
     sweeps, measured = [], []
-    levels = _levels(ebn0_db, model, max((each.size for each in loaded), default=4))
+    levels = _levels(ebn0_db, model, max(each.size for each in loaded))
     links = [ScmaLink(each, model, detector, iterations) if levels else None for each in loaded]
     for number, (codebook, link) in enumerate(zip(loaded, links, strict=True)):
         name = codebook.name or f"codebook {number + 1}"

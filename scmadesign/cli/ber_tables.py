@@ -6,6 +6,8 @@ from typing import Any
 from scmadesign.cli.console import print_table, say
 from scmadesign.curves import AXIS_LABELS, REFERENCE_LABELS, BerPoint, Curve
 
+_WIDEST_MARGIN = 0.75
+
 
 def curve_records(curves: Sequence[Curve], target_ber: float | None) -> list[dict[str, Any]]:
     """The curves as JSON values, with what each needs for a target BER and its gain over the last."""
@@ -102,8 +104,13 @@ def _ber(point: BerPoint) -> str:
 
 
 def _margin(point: BerPoint) -> str:
+    if not point.bit_errors:
+        return ""
     low, high = point.interval
-    return f" \N{PLUS-MINUS SIGN}{(high - low) / 2 / point.ber:3.0%}" if point.bit_errors else ""
+    # So wide an interval is too lopsided for a margin to describe it.
+    if (share := (high - low) / 2 / point.ber) > _WIDEST_MARGIN:
+        return f" ({point.bit_errors} error{'s' * (point.bit_errors > 1)})"
+    return f" \N{PLUS-MINUS SIGN}{share:3.0%}"
 
 
 def _rate(value: float) -> str:

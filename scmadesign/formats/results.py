@@ -3,13 +3,14 @@
 import csv
 import io
 import json
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from scmadesign.curves import Curve
+from scmadesign.curves import Curve, as_curves
 from scmadesign.errors import InputError
 from scmadesign.formats.cells import csv_text
 from scmadesign.runtime.files import PathLike, check_writable, write_atomically
@@ -24,10 +25,10 @@ def check_results_output(path: PathLike, overwrite: bool) -> None:
     check_writable(path, overwrite)
 
 
-def save_results(curves: Curve | Sequence[Curve], path: PathLike, *, overwrite: bool = True) -> None:
+def save_results(curves: Curve | Iterable[Curve], path: PathLike, *, overwrite: bool = True) -> None:
     """Write simulated curves atomically, as .h5, .csv or .json."""
     check_results_output(path, overwrite)
-    records = [curve.to_dict() for curve in ([curves] if isinstance(curves, Curve) else curves)]
+    records = [curve.to_dict() for curve in as_curves(curves)]
     write_atomically(path, _ENCODERS[Path(path).suffix.lower()](records), overwrite)
 
 
@@ -63,8 +64,8 @@ def _hdf5(records: Records) -> bytes:
         curves = file.create_group("curves", track_order=True)
         for number, record in enumerate(records):
             group, points = curves.create_group(str(number)), record.pop("ber")
-            for key in points[0] if points else []:
-                group[key] = np.array([point[key] for point in points])
+            for key in dict.fromkeys(key for point in points for key in point):
+                group[key] = np.array([point.get(key, math.nan) for point in points])
             for key, value in record.items():
                 group.attrs[key] = _attribute(value)
     return buffer.getvalue()
@@ -73,11 +74,23 @@ def _hdf5(records: Records) -> bytes:
 def _attribute(value: Any) -> Any:
     if isinstance(value, str):  # HDF5 strings hold neither NUL nor a lone surrogate
         return value.replace("\0", r"\x00").encode(errors="backslashreplace").decode()
-    return value if isinstance(value, int | float) else _text(value)
+    fits = isinstance(value, float) or (isinstance(value, int) and abs(value) < 2**63)
+    return value if fits else _text(value)
 
 
 def _text(value: Any, indent: int | None = None) -> str:
-    return json.dumps(value, indent=indent, default=lambda array: array.tolist())
+    return json.dumps(json_value(value), indent=indent)
+
+
+def json_value(value: Any) -> Any:
+    """Turn arrays into lists, and NaN and infinity, which JSON lacks, into None."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: json_value(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [json_value(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 _ENCODERS: dict[str, Callable[[Records], bytes]] = {".h5": _hdf5, ".csv": _csv, ".json": _json}

@@ -18,6 +18,7 @@ FIGURE_FORMATS = (".png", ".pdf", ".svg")
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00", "#56B4E9", "#7B3294")
 _MARKERS = "os^DPX*hp"
 _LONGEST_NAME = 48
+_LONGEST_TITLE = 46
 
 
 def new_axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.6)) -> Axes:
@@ -75,7 +76,9 @@ def plain_name(name: str) -> str:
 
 def titled(name: str, subject: str) -> str:
     """A title: the codebook's name, if it has one, and the subject."""
-    return f"{plain_name(name)}: {subject}" if name else subject[0].upper() + subject[1:]
+    if not name:
+        return subject[0].upper() + subject[1:]
+    return plain_name(name) + (": " if len(name) + len(subject) <= _LONGEST_TITLE else "\n") + subject
 
 
 def check_figure_output(path: PathLike, overwrite: bool) -> None:

@@ -87,7 +87,9 @@ def textbook_mpa(sent, iterations, combine=logsumexp):
         for k, user in graph.edges:
             users = list(graph.users_of(k))
             choices = np.array(list(itertools.product(range(size), repeat=len(users))))
-            points = sent.gains[:, :, users, k] @ sent.codebook.codewords[users, k, choices].T
+            points = np.einsum(
+                "baj,cj->bac", sent.gains[:, :, users, k], sent.codebook.codewords[users, k, choices]
+            )
             terms = -(np.abs(sent.received[:, :, k, None] - points) ** 2 / sent.noise[:, :, k, None]).sum(
                 axis=1
             )

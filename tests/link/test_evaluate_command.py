@@ -1,0 +1,165 @@
+"""`scmadesign evaluate`, its `--ebn0` ranges, and the function behind it."""
+
+import json
+from pathlib import Path
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import scmadesign as sd
+from scmadesign.cli.parsing import parse_numbers
+
+QUICK = ("--max-bits", "2e4", "--workers", 1)
+
+
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        ("0:2:7", [0, 2, 4, 6]),
+        ("3:5", [3, 4, 5]),
+        ("6,8, 10 12", [6, 8, 10, 12]),
+        ("-4:2:0", [-4, -2, 0]),
+        ("\N{MINUS SIGN}3", [-3]),
+        ("4:-2:-1", [4, 2, 0]),
+        ("0:0.1:0.3", [0, 0.1, 0.2, 0.3]),
+        (" [0 : 5 : 10, 1e1] ", [0, 5, 10, 10]),
+        ("5:5", [5]),
+    ],
+)
+def test_ranges_and_lists(text, values):
+    assert parse_numbers("--ebn0", text) == values
+
+
+@given(st.integers(-2000, 2000), st.integers(-300, 300).filter(bool), st.integers(0, 60))
+def test_a_decimal_range_reaches_its_end(start, step, steps):
+    text = f"{start / 100}:{step / 100}:{(start + steps * step) / 100}"
+    assert parse_numbers("--ebn0", text) == [(start + step * count) / 100 for count in range(steps + 1)]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["--ebn0", "12:2:0"], "is reversed"),
+        (["--ebn0", "0:12:0.5:1"], "not a number or a range"),
+        (["--ebn0", "0:0:12"], "step of zero"),
+        (["--ebn0", "0:1e-320:12"], "more than 1000"),
+        (["--ebn0", "nan"], "'nan' is not a number"),
+        (["--ebn0", ""], "not a number"),
+        (["--ebn0", "1,,2"], "not a number"),
+        (["--ebn0", "999"], "at most 200"),
+        (["--channel", "rayleigh"], "choose from awgn"),
+        (["--detector", "zf"], "choose from mpa"),
+        (["--no-ber", "--detector", "zf"], "choose from mpa"),
+        (["--iterations", "0"], "at least 1"),
+        (["--no-ber", "--iterations", "-1"], "at least 1"),
+        (["--iterations", "many"], "--iterations"),
+        (["--min-errors", "0"], "at least 1"),
+        (["--max-bits", "inf"], "finite"),
+        (["--seed", "-1"], "seed"),
+        (["--workers", "0"], "workers"),
+        (["--antennas", "65"], "at most 64"),
+        (["--target-ber", "1"], "below 1"),
+        (["--taps", "3"], "does not apply"),
+        (["--channel", "ofdm-uplink", "--subcarriers", "1.5,2,3,4"], "whole number"),
+        (["--channel", "ofdm-uplink", "--subcarriers", "1:3"], "4 different"),
+        (["--channel", "ofdm-uplink", "--union-bound"], "covers awgn"),
+        (["--analytic", "integral"], "rayleigh"),
+        (["--no-ber", "--plot", "x.png"], "--no-ber"),
+        (["--plot", "x.jpg"], ".png, .pdf, .svg"),
+        (["-o", "x.txt"], ".h5"),
+        (["--resume"], "-o FILE"),
+        (["dekka"], "nearest names: deka"),
+        (["li-multicast-16x8", "--detector", "ml"], "use the mpa detector"),
+    ],
+)
+def test_bad_input_gets_one_line(cli, arguments, words):
+    assert cli("evaluate", "huang", *arguments).refused(words)
+    assert not list(Path().iterdir())
+
+
+def test_json_has_the_documented_keys_and_the_functions_counts(cli):
+    records = cli("evaluate", "huang", "one-bit", "--ebn0", "-2,30", "--seed", 3, "--json", *QUICK).json
+    results = sd.evaluate(["huang", "one-bit"], [-2, 30], seed=3, max_bits=2e4)
+    for record, result in zip(records, results, strict=True):
+        assert (record["name"], record["users"], record["resources"]) == (result.name, 6, 4)
+        for key in ("med", "med_peak_user", "mpd", "papr_db"):
+            assert record[key] == getattr(result.metrics, key)
+        assert record["size"] == result.codebook.size
+        for found, point in zip(record["ber"], result.ber, strict=True):
+            for key in ("ebn0_db", "ber", "bit_errors", "bits"):
+                assert found[key] == getattr(point, key)
+            assert found["seconds"] > 0 and found["ber_bound"] == point.extras["ber_bound"]
+        assert record["ber"][1]["ber"] == 0 < record["ber"][1]["ber_high"]
+
+
+def test_every_channel_option_reaches_the_settings(cli):
+    line = "--channel ofdm-uplink --subcarriers 2:2:8 --fft-size 32 --taps 5 --last-tap-db -9 --antennas 2"
+    line += " --exclude-poorest 0.1 --detector max-log --iterations 2 --min-errors 7 --ebn0 0 --json"
+    (record,) = cli("evaluate", "deka", *line.split(), *QUICK).json
+    wanted = {"subcarriers": [2, 4, 6, 8], "fft_size": 32, "taps": 5, "last_tap_db": -9, "antennas": 2}
+    wanted |= {"exclude_poorest": 0.1, "detector": "max-log", "iterations": 2, "min_errors": 7}
+    assert {key: record["settings"][key] for key in wanted} == wanted
+
+
+def test_no_ber_gives_the_metrics_alone(cli):
+    (record,) = cli("evaluate", "deka", "--no-ber", "--json").json
+    assert (record["ber"], round(record["med"], 4), round(record["bound"], 4)) == ([], 0.9424, 1.633)
+    out = cli("evaluate", "deka", "--no-ber").out
+    assert "0.9424" in out and "0.8535" in out and "BER" not in out
+
+
+def test_the_default_table_shows_upper_limits_and_bounds(cli):
+    out = cli("evaluate", "huang", *QUICK).out
+    last = next(line for line in out.splitlines() if line.split()[:1] == ["12"])
+    assert last.split()[1] == "<" and last.split()[-1] == "3.57e-07"
+    assert "upper limit" in out
+
+
+def test_a_comparison_gives_gains_users_and_files(cli):
+    line = ["evaluate", "huang", "huawei", "--ebn0", "4:2:8", "--target-ber", 0.02, "--per-user", *QUICK]
+    ours, theirs = cli(*line, "--json", "-o", "both.json", "--plot", "both.svg").json
+    assert ours["gain_db"] == theirs["required_db"] - ours["required_db"] == pytest.approx(0.6, abs=0.4)
+    assert json.loads(Path("both.json").read_text())[1]["ber"] == theirs["ber"]
+    assert "huawei" in Path("both.svg").read_text()
+    assert sorted(path.name for path in Path().iterdir()) == ["both.json", "both.svg"]
+    out = cli(*line).out
+    assert "gain over huawei" in out and "user 6" in out
+    assert ["huang", f"{ours['required_db']:.2f}", f"{ours['gain_db']:.2f}"] in map(
+        str.split, out.splitlines()
+    )
+    assert cli(*line, "--plot", "both.svg").refused("exists", "--force")
+    assert cli(*line, "-o", "both.json", "--force").status == 0
+
+
+def test_a_rate_from_few_errors_shows_their_number_and_no_margin_above_itself(cli):
+    line = ["evaluate", "huang", "deka", "--ebn0", 9, *QUICK]
+    errors = cli(*line, "--json").json[1]["ber"][0]["bit_errors"]
+    assert 1 < errors < 15 and f"({errors} errors)" in cli(*line).out
+
+
+def test_names_are_text_in_the_terminal(cli):
+    sd.save(sd.load("deka").renamed("[b]$x_[/i]\x1b[2J"), "odd.h5")
+    out = cli("evaluate", "odd.h5", "huang", "--ebn0", 0, "--per-user", "--target-ber", 0.1, *QUICK).out
+    assert out.count(r"[b]$x_[/i]\x1b[2J") == 4 and "\x1b" not in out
+
+
+def test_files_of_one_name_are_told_apart(cli):
+    sd.save(sd.load("deka"), "copy.h5")
+    records = cli("evaluate", "deka", "copy.h5", "--no-ber", "--json").json
+    assert [record["name"] for record in records] == ["deka", "copy.h5"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ({"codebooks": []}, "at least one codebook"),
+        ({"codebooks": 7}, "expected a Codebook"),
+        ({"ebn0_db": "0:2:12"}, "finite number"),
+        ({"ebn0_db": [[0, 1]]}, "finite number"),
+        ({"ebn0_db": [], "iterations": "many"}, "whole number"),
+    ],
+)
+def test_the_function_refuses_bad_arguments(arguments, words):
+    with pytest.raises(sd.InputError, match=words):
+        sd.evaluate(**{"codebooks": "huang", "ebn0_db": 0} | arguments)
