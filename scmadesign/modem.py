@@ -18,6 +18,8 @@ FLOAT32_LLR_LIMIT = 30.0
 _CERTAIN = 1e10
 # Squared and summed, amplitudes up to this many noise deviations stay finite.
 _LARGEST_AMPLITUDE = 1e100
+# Beyond this, near 60 dB, float32's rounding of the signal would show in the LLRs of points that coincide.
+_LARGEST_FLOAT32_AMPLITUDE = 1e3
 _ENTRIES_IN_SLICE = 2**17
 
 
@@ -127,7 +129,8 @@ def detect(
         bounded = own.clip(-_CERTAIN, _CERTAIN)
         # A codeword pays for each bit that contradicts its prior, so the likeliest pays nothing.
         log_priors = np.ascontiguousarray(-table @ bounded.clip(min=0) + (1 - table) @ bounded.clip(max=0))
-        labels, evidence = engine.weigh(observation, log_priors, in_float64=llr_limit > FLOAT32_LLR_LIMIT)
+        strong = np.abs(observation.received).max() > _LARGEST_FLOAT32_AMPLITUDE
+        labels, evidence = engine.weigh(observation, log_priors, strong or llr_limit > FLOAT32_LLR_LIMIT)
         weights = evidence + log_priors
         weights -= weights.max(axis=1, keepdims=True)
         extrinsic = bit_llrs(weights, detector == "max-log") - bounded

@@ -4,7 +4,7 @@ import csv
 import io
 import json
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -79,18 +79,9 @@ def _attribute(value: Any) -> Any:
 
 
 def _text(value: Any, indent: int | None = None) -> str:
-    return json.dumps(json_value(value), indent=indent)
-
-
-def json_value(value: Any) -> Any:
-    """Turn arrays into lists, and NaN and infinity, which JSON lacks, into None."""
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {key: json_value(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [json_value(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    # Reading it back turns NaN and infinity, which JSON lacks, into null.
+    loose = json.dumps(value, default=lambda array: array.tolist())
+    return json.dumps(json.loads(loose, parse_constant=lambda _: None), indent=indent)
 
 
 _ENCODERS: dict[str, Callable[[Records], bytes]] = {".h5": _hdf5, ".csv": _csv, ".json": _json}

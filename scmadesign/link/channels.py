@@ -168,7 +168,7 @@ def _fades(channel: Channel, resources: int, count: int, random: np.random.Gener
 @functools.lru_cache(maxsize=16)
 def _mixing(channel: Channel, resources: int) -> np.ndarray:
     """A lower triangle with the tap response's covariance: K normals then serve in place of all taps."""
-    return np.linalg.qr(channel.tap_response(resources).conj().T, mode="r").conj().T.astype(np.complex64)
+    return np.linalg.qr(channel.tap_response(resources).conj().T).R.conj().T.astype(np.complex64)
 
 
 @functools.lru_cache(maxsize=16)

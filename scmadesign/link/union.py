@@ -48,7 +48,7 @@ def bound_cost(codebook: Codebook) -> float:
 
 
 def error_weights(differences: Sequence[Differences], of_bits: bool = True) -> list[np.ndarray]:
-    """Weights whose sum has, as its imaginary part over COMPLEX_STEP, the mean of the bit or symbol errors."""
+    """Weights whose sum has, as its imaginary part over COMPLEX_STEP, the mean bit or symbol errors."""
     weights = []
     for own in differences:
         size = own.counts[0]

@@ -79,7 +79,7 @@ def _draw(ax: Axes, curve: Curve, number: int) -> None:
     line.set_gid(_CURVE)
     limits = [(x, high) for x, high, point in zip(places, highs, points, strict=True) if not point.bit_errors]
     if limits:
-        hollow = style | {"markerfacecolor": "none", "linestyle": "none"}
+        hollow: dict[str, Any] = style | {"markerfacecolor": "none", "linestyle": "none"}
         ax.plot(*zip(*limits, strict=True), gid=_LIMIT, **hollow)
     for limit in limits:
         arrow = {"arrowstyle": "<-", "color": style["color"], "linewidth": 0.9, "shrinkA": 0, "shrinkB": 3}
@@ -88,7 +88,7 @@ def _draw(ax: Axes, curve: Curve, number: int) -> None:
         if any(key in point.extras for point in points):
             # A bound that underflowed to 0 has no logarithm.
             values = [point.extras.get(key) or math.nan for point in points]
-            lone = {"marker": "_", "markersize": 14} if len(points) == 1 else {}
+            lone: dict[str, Any] = {"marker": "_", "markersize": 14} if len(points) == 1 else {}
             gid = REFERENCE_LABELS[key]
             ax.plot(places, values, linestyle=dashes, linewidth=1.0, color=style["color"], gid=gid, **lone)
 

@@ -13,7 +13,8 @@ from scmadesign.plots.canvas import new_panels, series_style, titled
 Panels = Sequence[Axes] | np.ndarray | Axes | None
 # A resource with more superimposed points than this shows a random sample of them.
 MOST_POINTS = 2**16
-_MOST_LABELLED = 32
+_MOST_LABELLED = 16
+_CORNERS = np.array([1 + 1j, -1 - 1j, -1 + 1j, 1 - 1j])
 _MOST_VECTOR_POINTS = 4096
 _MOST_IN_LEGEND = 24
 
@@ -31,12 +32,12 @@ def plot_users(codebook: CodebookSource, axes: Panels = None) -> list[Axes]:
     extent = 1.25 * max(np.abs(unit.codewords.real).max(), np.abs(unit.codewords.imag).max())
     for user, ax in enumerate(panels):
         own = unit.graph.resources_of(user)
-        for slot, resource in enumerate(own):
+        for resource in own:
             points, style = unit.codewords[user, resource], _resource_style(resource)
             style["markersize"] *= 1 if unit.size <= 32 else 0.5
             ax.plot(points.real, points.imag, label=f"resource {resource + 1}", **style)
-            if unit.size * len(own) <= _MOST_LABELLED and len(own) <= 4:
-                _label_codewords(ax, points, extent, slot, style["color"])
+        if unit.size * len(own) <= _MOST_LABELLED:
+            _label_codewords(ax, unit.codewords[user, own], own, extent)
         _frame(ax, extent, f"user {user + 1}")
     used = [resource for resource, degree in enumerate(unit.graph.resource_degrees) if degree]
     if axes is not None:
@@ -102,25 +103,29 @@ def _resource_style(resource: int) -> dict:
     return series_style(resource) | {"linestyle": "none", "markerfacecolor": "none", "markeredgewidth": 1.2}
 
 
-def _label_codewords(ax: Axes, points: np.ndarray, extent: float, slot: int, colour: str) -> None:
-    """Each resource's labels take another corner of their points, and points close together share a label."""
-    right, up = ((1, 1), (-1, -1), (-1, 1), (1, -1))[slot]
-    leaders = (np.abs(points[:, None] - points) < extent / 8).argmax(axis=1)
-    for leader in np.unique(leaders):
-        group = np.flatnonzero(leaders == leader)
-        group = group[np.argsort(points[group].real.round(9), kind="stable")]
-        outermost = points[group[(right * points[group].real + up * points[group].imag).argmax()]]
-        ax.annotate(
-            ",".join(map(str, group)),
-            (outermost.real, outermost.imag),
-            (3 * right, 3 * up),
-            textcoords="offset points",
-            horizontalalignment="left" if right > 0 else "right",
-            verticalalignment="bottom" if up > 0 else "top",
-            color=colour,
-            fontsize="x-small",
-            in_layout=False,
-        )
+def _label_codewords(ax: Axes, rows: np.ndarray, resources: Sequence[int], extent: float) -> None:
+    """A resource's points that lie close together share a label, at the corner of them with most room."""
+    taken = rows.ravel()
+    for resource, points in zip(resources, rows, strict=True):
+        leaders = (np.abs(points[:, None] - points) < extent / 8).argmax(axis=1)
+        for leader in np.unique(leaders):
+            group = np.flatnonzero(leaders == leader)
+            group = group[np.argsort(points[group].real.round(9), kind="stable")]
+            anchors = points[group[(points[group] * _CORNERS[:, None].conj()).real.argmax(axis=1)]]
+            centres = anchors + _CORNERS * extent / 9
+            best = np.abs(centres[:, None] - taken).min(axis=1).round(9).argmax()
+            corner, taken = _CORNERS[best], np.append(taken, centres[best])
+            ax.annotate(
+                ",".join(map(str, group)),
+                (anchors[best].real, anchors[best].imag),
+                (3 * corner.real, 3 * corner.imag),
+                textcoords="offset points",
+                horizontalalignment="left" if corner.real > 0 else "right",
+                verticalalignment="bottom" if corner.imag > 0 else "top",
+                color=series_style(resource)["color"],
+                fontsize="x-small",
+                in_layout=False,
+            )
 
 
 def _frame(ax: Axes, extent: float, title: str) -> None:

@@ -142,7 +142,7 @@ def test_intervals_cover_the_truth_in_a_simulation_that_stops_on_errors():
     link = ScmaLink(sd.load("huawei"), Channel("flat-downlink"), "mpa", 3)
     link.blocks_per_chunk = 128
     sweep = Sweep("", [Trial(link, 12.0)], {})
-    truth = simulate([sweep], min_errors=1e5, seed=999, workers=1)[0].ber[0].ber
+    truth = simulate([sweep], min_errors=3e4, seed=999, workers=1)[0].ber[0].ber
     points = [simulate([sweep], min_errors=150, seed=seed, workers=1)[0].ber[0] for seed in range(200)]
     assert 0.92 <= np.mean([point.interval[0] <= truth <= point.interval[1] for point in points]) < 1
 

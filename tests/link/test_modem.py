@@ -109,6 +109,14 @@ def test_a_known_bit_outweighs_the_signal_at_80_db(detector):
     assert np.isfinite(found.extrinsic_llrs).all()
 
 
+def test_points_that_coincide_keep_their_llrs_at_80_db():
+    codebook = sd.load("chen-uplink")
+    sent = transmit(codebook, sd.noise_power(codebook, 80), blocks=100, fading=False)
+    wanted = llrs_of(textbook_mpa(sent, 3)).clip(-30, 30)
+    assert (np.abs(wanted) < 5).mean() > 0.1
+    assert_allclose(sent.detect(iterations=3).llrs, wanted, atol=1e-5)
+
+
 def test_a_gain_of_zero_leaves_the_priors():
     priors = np.random.default_rng(0).normal(size=(3, 6, 2))
     found = detect(DEKA, np.ones((3, 4)), 0.1, gains=0, prior_llrs=priors)

@@ -76,7 +76,7 @@ def command(
         numbers = [] if subcarriers.isalpha() else parse_numbers("--subcarriers", subcarriers)
         stated["subcarriers"] = [int(each) if each.is_integer() else each for each in numbers] or subcarriers
     stated = {key: value for key, value in stated.items() if value is not None}
-    simulate = functools.partial(
+    simulate: Callable[..., Any] = functools.partial(
         evaluate,
         ebn0_db=[] if not ber else None if ebn0 is None else parse_numbers("--ebn0", ebn0),
         channel=Channel(channel, antennas, exclude_poorest=exclude_poorest, **stated),
