@@ -1,8 +1,9 @@
 """Arguments of the calls that compare several systems in one run."""
 
-import os
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
+
+import numpy as np
 
 from scmadesign.codebook import Codebook
 from scmadesign.errors import InputError, TooLargeError, require_choice
@@ -14,8 +15,7 @@ ITERATIONS = 15
 
 def listed(what: str, values: Any, choices: Collection[str] | None = None) -> list[Any]:
     """Return one value or several as a list that is not empty, each one of `choices` if they are given."""
-    several = isinstance(values, Iterable) and not isinstance(values, str | os.PathLike)
-    items = list(values) if several else [values]
+    items = list(values) if np.iterable(values) and not isinstance(values, str) else [values]
     if not items:
         raise InputError(f"give at least one {what}")
     for number, item in enumerate(items):

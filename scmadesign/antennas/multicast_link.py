@@ -73,7 +73,7 @@ class Layout:
         for group, member, turn in np.ndindex(groups, size, self.turns):
             view = mixing[member if self.cells == "single" else group * size + member, turn]
             if self.cells == "shared":
-                view[:] = self._triangle(angles[group, member, group], None, turn)
+                view[:] = self._triangle(float(angles[group, member, group]), None, turn)
                 continue
             for station in range(groups) if self.cells == "multi" else [group]:
                 level = 1 if station == group else 10 ** (self.other_cells_db / 20)

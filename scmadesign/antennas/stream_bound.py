@@ -4,8 +4,6 @@ A pair whose streams differ by d on a tone has |H d|^2 = |d|^2 (T1 e1 + T2 e2), 
 unit exponentials. Each tone so gives Craig's integral the factor 1 / (1 + s T |d|^2) for each T.
 """
 
-import math
-
 import numpy as np
 
 from scmadesign.antennas.stream_link import Transmission
@@ -44,8 +42,8 @@ class PairwiseBound:
         energies = self._energies()
 
         def product(stretch: float) -> np.ndarray:
-            scales = [base * stretch * power for power in self._transmission.row_powers]
-            factors = [1 / math.prod(1 + scale * energy for scale in scales) for energy in energies]
+            weak, strong = (base * stretch * power for power in self._transmission.row_powers)
+            factors = [1 / ((1 + weak * energy) * (1 + strong * energy)) for energy in energies]
             return np.array(self._network.total(factors, weights).imag / COMPLEX_STEP)
 
         return float(craig_integral(product)), float(product(1) / 12 + product(4 / 3) / 4)

@@ -22,7 +22,7 @@ _SCHEME_HELP = (
 
 
 def command(
-    codebooks: Annotated[list[str] | None, Argument(metavar="[CODEBOOK]...", help=_CODEBOOK_HELP)] = None,
+    codebooks: Annotated[list[str] | None, Argument(metavar="CODEBOOK", help=_CODEBOOK_HELP)] = None,
     scheme: Annotated[str, Option(metavar="NAMES", help=_SCHEME_HELP)] = "ciama",
     ebn0: Annotated[str | None, Option(metavar="DB", help="Eb/N0 in dB.  [default: 0:5:25]")] = None,
     users: Annotated[int | None, Option(help="ciama, bia: the users to align.  [default: 6]")] = None,

@@ -39,7 +39,7 @@ _LABELS = {
 
 
 def command(
-    codebooks: Annotated[list[str] | None, Argument(metavar="[CODEBOOK]...", help=_CODEBOOK_HELP)] = None,
+    codebooks: Annotated[list[str] | None, Argument(metavar="CODEBOOK", help=_CODEBOOK_HELP)] = None,
     snr: Annotated[str | None, Option(metavar="DB", help=_SNR_HELP)] = None,
     ebn0: Annotated[str | None, Option(metavar="DB", help="Eb/N0 in dB, in place of --snr.")] = None,
     angle: Annotated[str | None, Option(metavar="DEG", help=_ANGLE_HELP)] = None,
@@ -90,6 +90,8 @@ def command(
     )
     if target_ber is not None and len(angle_deg or []) > 1:
         raise InputError("--target-ber applies only to curves against SNR or Eb/N0, not against angle")
+    if not codebooks and (layout or variable):
+        raise InputError("--layout and --variable apply only to a codebook file")
     if not all(count.is_integer() for count in counts or []):
         raise InputError(f"--antennas takes whole numbers, not {antennas}")
     simulate = functools.partial(
