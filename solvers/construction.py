@@ -186,7 +186,7 @@ def _result(
     chosen, angles = run.mother_parameters() or {}, run.angles()
     mother = request.mother(chosen)
     # After Ctrl-C, only a measurement of about a second is worth the wait.
-    most = family_limits.QUICK_MED_EFFORT if stop_reason == "interrupted" else family_limits.MAX_MED_EFFORT
+    most = family_limits.QUICK_EFFORT if stop_reason == "interrupted" else family_limits.MAX_EFFORT
     measurable = family_limits.effort(request, "scw", mother) <= most
     codebook, med = run.codebook(mother, angles), run.known_med()
     if med is None:

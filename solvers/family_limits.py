@@ -11,10 +11,9 @@ from scmadesign.solvers.ascent_objectives import CodewordObjective, PointObjecti
 from scmadesign.solvers.family_request import ASCENDED_ROTATIONS, Request
 
 MAX_PHASES = 128
-# In units of the objectives' `effort`, each of which is some 10 microseconds.
-MAX_MED_EFFORT = 1e6
-QUICK_MED_EFFORT = 1e5
-_MAX_STEP_EFFORT = 2e5
+# In units of the objectives' `effort`, each of which is some 10 microseconds: for one MED, or one step.
+MAX_EFFORT = 1e6
+QUICK_EFFORT = 1e5
 _MAX_GRID_EFFORT = 1e9
 _DEFAULT_EFFORT = {"scp": 2e3, "scw": 2e4}
 _MOST_DEFAULT_RESTARTS = 100
@@ -45,22 +44,19 @@ def require_feasible(request: Request) -> None:
     problem = f"M = {request.size} with {max(request.graph.resource_degrees)} of {request.graph.users} users"
     if request.criterion == "med":
         each, points = effort(request, "scw", mother), math.prod(map(len, request.grids.values()))
-        if each > MAX_MED_EFFORT or each * points > _MAX_GRID_EFFORT:
-            remedy = f"give {' and '.join(request.grids)}" if each > MAX_MED_EFFORT else "take a coarser grid"
+        if each > MAX_EFFORT or each * points > _MAX_GRID_EFFORT:
+            remedy = f"give {' and '.join(request.grids)}" if each > MAX_EFFORT else "take a coarser grid"
             raise TooLargeError(
                 f"{problem} on a resource is too large for {points} exact MEDs: "
                 f"{remedy}, or the criterion distance or mpd"
             )
-    if (
-        request.rotation in ASCENDED_ROTATIONS
-        and effort(request, request.rotation, mother) > _MAX_STEP_EFFORT
-    ):
-        others = "scp or latin" if effort(request, "scp", mother) <= _MAX_STEP_EFFORT else "latin"
+    if request.rotation in ASCENDED_ROTATIONS and effort(request, request.rotation, mother) > MAX_EFFORT:
+        others = "scp or latin" if effort(request, "scp", mother) <= MAX_EFFORT else "latin"
         raise TooLargeError(f"{problem} on a resource is too large for {request.rotation}: use {others}")
 
 
 def default_restarts(request: Request, stage: str) -> int:
-    """Restarts for seconds of work, or a minute. They depend on the problem alone, so that a run repeats."""
+    """Fewer restarts for a larger problem. They depend on the problem alone, so that a run repeats."""
     if stage == "cm":
         return int(np.clip(1e5 // (request.size * request.degree) ** 2, 4, _MOST_DEFAULT_RESTARTS))
     affordable = _DEFAULT_EFFORT[stage] // effort(request, stage, _sample_mother(request))
