@@ -51,6 +51,9 @@ def _parsed(text: str) -> Any:
 def _contents(document: Any) -> Contents:
     if isinstance(document, dict) and "format_version" in document and "package_version" in document:
         return _own_document(document)
+    first = document[0] if isinstance(document, list) and document else None
+    if isinstance(first, dict) and "ber" in first and "codewords" not in first:
+        raise InputError("it holds results, not a codebook")
     contents = Contents("JSON file")
     _collect("", document, contents, Budget(), depth=0)
     return contents

@@ -15,16 +15,16 @@ from scmadesign.formats.limits import MAX_ITEMS, Budget, damage_reported, requir
 
 _MAX_HEADER_BYTES = 10_240
 _EXPORTS = {
-    "PyTorch": "import numpy as np, torch; np.save('codebook.npy', torch.load(FILE, 'cpu').detach().numpy())",
+    "PyTorch": "import numpy as np, torch; np.save('codebook.npy', torch.load(FILE, 'cpu').detach())",
     "pickle": "import numpy as np, pickle; np.save('codebook.npy', pickle.load(open(FILE, 'rb')))",
-    "object array": "import numpy as np; np.save('codebook.npy', np.load(FILE, allow_pickle=True){}.tolist())",
+    "object": "import numpy as np; np.save('codebook.npy', np.load(FILE, allow_pickle=True){}.tolist())",
 }
 
 
 def pickle_refusal(kind: str, member: str = "") -> InputError:
     """The error for a file that only unpickling could read, with the line that exports it."""
     export = _EXPORTS[kind].format(f"[{member!r}]" if member else "")
-    return InputError(f"{kind} data can run code, so it is not read; if you trust it, export it: {export}")
+    return InputError(f"unpickling {kind} data can run code; if you trust the file, export it: {export}")
 
 
 def encode_npy(codebook: Codebook) -> bytes:
@@ -75,7 +75,7 @@ def _read_array(stream: IO[bytes], name: str, budget: Budget) -> Variable:
         read_header = npy_format.read_array_header_1_0 if major == 1 else npy_format.read_array_header_2_0
         shape, is_fortran, dtype = read_header(head)
     if dtype.hasobject:
-        return Unreadable(pickle_refusal("object array", name))
+        return Unreadable(pickle_refusal("object", name))
     if dtype.kind not in "biufc":
         return Unreadable(InputError(f"{name or 'the array'} holds {dtype.name}, not numbers"), not name)
     try:

@@ -8,6 +8,7 @@ from scmadesign.errors import InputError
 from scmadesign.formats.aff3ct import read_aff3ct
 from scmadesign.formats.contents import Contents
 from scmadesign.formats.entries import read_entries
+from scmadesign.formats.hdf5_isolation import read_hdf5_apart
 from scmadesign.formats.json_file import read_json
 from scmadesign.formats.limits import MAX_FILE_BYTES, require_bytes
 from scmadesign.formats.mat import is_mat, read_mat
@@ -51,10 +52,9 @@ def read_bytes(data: bytes, extension: str, as_graph: bool = False) -> Contents:
     if not data:
         raise InputError("the file is empty")
     # HDF5 may follow a header of its writer's, of 512 bytes or any doubling of that.
-    if any(data.startswith(_HDF5_SIGNATURE, start) for start in (0, *(512 << n for n in range(12)))):
-        from scmadesign.formats.hdf5 import read_hdf5
-
-        return read_hdf5(data)
+    for start in (0, *(512 << doublings for doublings in range(12))):
+        if data.startswith(_HDF5_SIGNATURE, start):
+            return _read_hdf5(data, has_checksums=data.startswith((b"\2", b"\3"), start + 8))
     if is_mat(data):
         return read_mat(data)
     if data.startswith(b"\x93NUMPY"):
@@ -63,8 +63,8 @@ def read_bytes(data: bytes, extension: str, as_graph: bool = False) -> Contents:
         return read_npz(data)
     if re.match(rb"\x80[\2-\5]|\(?cnumpy[._]|\([dl]p0\n", data):
         raise pickle_refusal("PyTorch" if _LEGACY_TORCH_MAGIC in data[:32] else "pickle")
-    for start, reason in _NOT_READ.items():
-        if data.startswith(start):
+    for opening, reason in _NOT_READ.items():
+        if data.startswith(opening):
             raise InputError(reason)
     if (text := decode_text(data)) is not None:
         return _read_text(text, extension, as_graph)
@@ -73,6 +73,14 @@ def read_bytes(data: bytes, extension: str, as_graph: bool = False) -> Contents:
     if extension == ".mat":
         raise InputError("not a MAT file of version 5 to 7.3: it is damaged, or needs save('-v7', ...)")
     raise InputError("not HDF5, MAT or NumPy, and its control characters show that it is not text either")
+
+
+def _read_hdf5(data: bytes, has_checksums: bool) -> Contents:
+    if not has_checksums:
+        return read_hdf5_apart(data)
+    from scmadesign.formats.hdf5 import read_hdf5
+
+    return read_hdf5(data)
 
 
 def _read_text(text: str, extension: str, as_graph: bool) -> Contents:
@@ -86,7 +94,7 @@ def _read_text(text: str, extension: str, as_graph: bool) -> Contents:
             return read_json(text)
         except InputError:
             # A matrix pasted from MATLAB or NumPy also starts with a bracket.
-            if extension == ".json" or text.lstrip().startswith("{"):
+            if extension == ".json" or re.match(r"[\s\[]*\{", text):
                 raise
     if is_octave_text(text):
         return read_octave_text(text)

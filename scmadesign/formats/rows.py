@@ -2,6 +2,7 @@
 
 import csv
 import re
+import statistics
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -105,7 +106,7 @@ def to_matrix(rows: list[Row], what: str) -> tuple[list[int], np.ndarray]:
         table = [cells[1:] for cells in table]
     values = [[number_at(line, cell) for cell in cells] for line, cells in zip(lines, table, strict=True)]
     widths = [len(numbers) for numbers in values]
-    usual = max(dict.fromkeys(widths), key=widths.count)
+    usual = statistics.mode(widths)
     for line, width in zip(lines, widths, strict=True):
         if width != usual:
             raise at_line(line, f"expected {usual} {what}, found {width}")

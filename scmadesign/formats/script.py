@@ -86,9 +86,9 @@ class _Workspace:
         if tokens[0].text in ("for", "parfor"):
             for token in [token for token in tokens[1:] if token.kind == "name"][:1]:
                 self._spoil(token.text, token.line)
-        for sign in _assignment_signs(tokens):
+        for previous, sign in itertools.pairwise([0, *_assignment_signs(tokens)]):
             depth = 0
-            for index in range(sign - 1, 0, -1):
+            for index in range(sign - 1, previous, -1):
                 depth += (tokens[index].text in CLOSERS) - (tokens[index].text in OPENERS)
                 if not depth and tokens[index].kind == "name" and tokens[index - 1].text != ".":
                     self._assign(tokens[index:sign], "+=", [])

@@ -2,6 +2,7 @@
 
 import itertools
 import re
+import statistics
 
 import numpy as np
 
@@ -20,7 +21,8 @@ def read_table(rows: list[Row]) -> Contents:
     whole = Array(matrix)
     # In a double-spaced table only the wider gaps divide users.
     gaps = [max(following - line, 1) for line, following in itertools.pairwise(lines)]
-    starts = [0, *(index for index, gap in enumerate(gaps, 1) if gap > min(gaps))]
+    narrowest = min(gaps, default=1)
+    starts = [0, *(index for index, gap in enumerate(gaps, 1) if gap > narrowest)]
     heights = [end - start for start, end in itertools.pairwise([*starts, len(lines)])]
     if len(heights) == 1:
         return Contents("text table", {"": whole})
@@ -30,7 +32,7 @@ def read_table(rows: list[Row]) -> Contents:
         return Contents("text table", {"": whole if is_flat else blocks})
     if looks_typical(whole):
         return Contents("text table", {"": whole})
-    usual = max(dict.fromkeys(heights), key=heights.count)
+    usual = statistics.mode(heights)
     odd = next(index for index, height in enumerate(heights) if height != usual)
     raise at_line(lines[starts[odd]], f"expected a block of {usual} rows for each user, found {heights[odd]}")
 

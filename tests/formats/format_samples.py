@@ -9,7 +9,9 @@ import pytest
 from hypothesis import strategies as st
 
 import scmadesign as sd
+from scmadesign.formats import reading
 from scmadesign.formats.contents import FormatNote
+from scmadesign.formats.hdf5 import read_hdf5
 
 DEKA = sd.load("deka").codewords
 
@@ -28,6 +30,12 @@ LAYOUTS = {
     "J,K*M": lambda values: np.stack([user.ravel(order="F") for user in values]),
     "J,M*K": lambda values: np.stack([user.ravel() for user in values]),
 }
+
+
+@pytest.fixture
+def hdf5_in_process(monkeypatch):
+    """Spare tests of many sound files the start of a process for each."""
+    monkeypatch.setattr(reading, "read_hdf5_apart", read_hdf5)
 
 
 def on_graph(seed, users=6, resources=4, size=4, degree=2):

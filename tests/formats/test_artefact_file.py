@@ -4,13 +4,15 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from format_samples import DEKA, load_noting, reads_as, refused, written
+from format_samples import DEKA, hdf5_in_process, load_noting, reads_as, refused, written
 from hypothesis import example, given
 from hypothesis import strategies as st
 
 import scmadesign as sd
 from oracles import small_codebooks
 from scmadesign.formats.artefact import new_hdf5
+
+pytestmark = pytest.mark.usefixtures(hdf5_in_process.__name__)
 
 any_text = st.text(st.characters(exclude_categories=["Cs"]) | st.sampled_from("\0\n\"'\\\udc80"), max_size=12)
 numbers = st.floats(allow_nan=False, allow_infinity=False)

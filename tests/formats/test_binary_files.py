@@ -9,12 +9,14 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from format_samples import DEKA, LAYOUTS, load_noting, reads_as, refused, save_mat73, written
+from format_samples import DEKA, LAYOUTS, hdf5_in_process, load_noting, reads_as, refused, save_mat73, written
 from scipy import sparse
 from scipy.io import savemat
 
 import scmadesign as sd
 from scmadesign.formats import limits
+
+pytestmark = pytest.mark.usefixtures(hdf5_in_process.__name__)
 
 KMJ = LAYOUTS["KMJ"](DEKA)
 FIELD = Path(__file__).parents[3] / "shared" / "field"

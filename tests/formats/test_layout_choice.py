@@ -10,6 +10,7 @@ from format_samples import (
     LAYOUTS,
     dense,
     exact,
+    hdf5_in_process,
     load_noting,
     octave_text,
     on_graph,
@@ -25,6 +26,8 @@ from scipy.io import savemat
 
 import scmadesign as sd
 from oracles import small_codebooks
+
+pytestmark = pytest.mark.usefixtures(hdf5_in_process.__name__)
 
 
 def save_hdf5(path, values):
@@ -135,10 +138,10 @@ def test_convention_decides_a_dense_codebook_and_the_note_names_the_rest(tmp_pat
 
 
 def test_points_at_the_origin_do_not_mislead(tmp_path):
-    codewords = on_graph(3) * [1, 0, 1, 1]
+    codewords = on_graph(3) * (np.arange(96).reshape(6, 4, 4) % 11 > 0)
     for arrange in LAYOUTS.values():
-        np.save(tmp_path / "a.npy", arrange(on_graph(3) * (np.arange(96).reshape(6, 4, 4) % 11 > 0)))
-        assert load_noting(tmp_path / "a.npy")[0].graph == sd.Codebook(codewords).graph
+        np.save(tmp_path / "a.npy", arrange(codewords))
+        assert reads_as(tmp_path / "a.npy", codewords)
 
 
 @pytest.mark.parametrize(

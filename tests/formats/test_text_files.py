@@ -173,6 +173,7 @@ def with_line(text, number, *replacement):
         (listing(DEKA, header="user,resource,codeword,re"), "line 1: expected one column 'im'"),
         (with_line(aff3ct_text(DEKA), 25), "need 192 numbers, found 184"),
         ("name,ebn0_db,ber\ndeka,6,0.01\n", "results, not a codebook"),
+        ('[{"closest_pair": [[0, 1], [1, 0]], "ber": []}]', "results, not a codebook"),
         ('{"CB": [[1, 2], [3]]}', "lists of CB differ in length"),
         ('{"CB": [[1, 2], [3, null]]}', "None in CB is not a number"),
         ('{"CB": [[1, 2]], "CB": [[3, 4]]}', "'CB' appears twice"),
