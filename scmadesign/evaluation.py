@@ -142,7 +142,7 @@ def union_bound(
     These are equations 32 and 33 of Huang et al., and their averages over the fading.
 
     >>> f"{union_bound('huang', 16)[0].ber:.1e}"
-    '7.7e-16'
+    '3.3e-16'
     """
     return union_bounds(load(codebook), decibel_list("Eb/N0 in dB", ebn0_db), _channel(channel, antennas))
 

@@ -61,12 +61,12 @@ def test_repeated_and_cancelling_differences_are_counted(name, channel):
 
 def test_the_whole_six_user_bound_is_the_sum_over_8386560_pairs():
     codebook = sd.load("huang")
-    points, noise = all_parts(codebook).sum(axis=1), sd.noise_power(codebook, 14)
+    points, noise = all_parts(codebook).sum(axis=1), sd.noise_power(codebook, 16)
     total = 0.0
     for row in range(1, 4096):  # a row's number, in binary, is its bits
         distances = np.linalg.norm(points[:row] - points[row], axis=1)
         total += erfc(distances / (2 * math.sqrt(noise))) @ np.bitwise_count(np.arange(row) ^ row)
-    assert sd.union_bound(codebook, 14)[0].ber == pytest.approx(total / 4096 / 12, rel=1e-8, abs=0)
+    assert sd.union_bound(codebook, 16)[0].ber == pytest.approx(total / 4096 / 12, rel=1e-8, abs=0)
 
 
 @pytest.mark.parametrize("channel", CHANNELS)
