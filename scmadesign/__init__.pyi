@@ -14,6 +14,7 @@ from .errors import TooLargeError as TooLargeError
 from .evaluation import Evaluation as Evaluation
 from .evaluation import evaluate as evaluate
 from .evaluation import union_bound as union_bound
+from .formats.contents import FormatNote as FormatNote
 from .formats.results import save_results as save_results
 from .graph import FactorGraph as FactorGraph
 from .link.channels import Channel as Channel
@@ -25,8 +26,23 @@ from .loading import save as save
 from .metrics import Metrics as Metrics
 from .metrics import measure as measure
 from .metrics import med as med
+from .modem import Detection as Detection
+from .modem import detect as detect
+from .modem import encode as encode
+from .plots.ber import plot_ber as plot_ber
+from .plots.constellations import plot_resources as plot_resources
+from .plots.constellations import plot_users as plot_users
+from .plots.distances import plot_spectrum as plot_spectrum
+from .plots.graph import plot_graph as plot_graph
+from .plots.history import plot_history as plot_history
 from .runtime.cluster import dask_executor as dask_executor
 from .runtime.progress import Progress as Progress
+from .solvers.bounds import Bound as Bound
+from .solvers.bounds import bound as bound
 from .solvers.construction import construct as construct
+from .solvers.design import Design as Design
+from .solvers.design import optimize as optimize
+from .spectrum import Spectrum as Spectrum
+from .spectrum import distance_spectrum as distance_spectrum
 
 __version__: str

@@ -1,4 +1,4 @@
-"""Upper bounds on the MED that need no solver."""
+"""Bounds on the MED, and a guess at it, that need no solver."""
 
 import math
 
@@ -25,3 +25,14 @@ def packing_bound(graph: FactorGraph, size: int) -> float:
 def closed_form_bound(codebook: Codebook) -> float:
     """The tighter of the two for a codebook's size. Both hold whatever the users' powers."""
     return min(dual_optimum(codebook.size), packing_bound(codebook.graph, codebook.size))
+
+
+def expected_med(graph: FactorGraph, size: int) -> float:
+    """A guess at the best MED, which sets the scale of smoothing: good designs beat a cubic grid by a sixth."""
+
+    def grid(users: int, resources: int) -> float:
+        growth = users * math.log(size) / resources
+        return math.sqrt(6 * users / resources / -math.expm1(-growth)) * math.exp(-growth / 2)
+
+    used = sum(degree > 0 for degree in graph.resource_degrees)
+    return min(1.17 * min(grid(graph.users, used), grid(1, min(graph.user_degrees))), dual_optimum(size))

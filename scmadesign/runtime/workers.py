@@ -53,7 +53,7 @@ def worker_pool(executor: Executor | None, workers: int | None, processes: bool 
         raise InputError(f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}")
     width = workers or getattr(executor, "_max_workers", None) or _cores()
     with contextlib.ExitStack() as stack:
-        if executor is None and processes and width > 1:
+        if executor is None and processes:
             import loky
 
             # loky's workers neither fork this process nor run the user's script again.

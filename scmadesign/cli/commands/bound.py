@@ -1,0 +1,38 @@
+"""`scmadesign bound`."""
+
+import dataclasses
+from typing import Annotated
+
+from typer import Option
+
+from scmadesign.cli import options
+from scmadesign.cli.console import print_fields, print_json
+
+
+def command(
+    users: options.Users = None,
+    resources: options.Resources = None,
+    size: options.Size = None,
+    degree: options.Degree = None,
+    graph: options.GraphFile = None,
+    solver: Annotated[str, Option(metavar="NAME", help="clarabel or scs.")] = "clarabel",
+    as_json: options.Json = False,
+) -> None:
+    """Bound the MED that any codebook of a size can have.
+
+    Example: scmadesign bound --J 6 --K 4 --M 8
+    """
+    from scmadesign.solvers.bounds import bound
+
+    result = bound(users, resources, 4 if size is None else size, degree, graph=graph, solver=solver)
+    if as_json:
+        fields = dataclasses.asdict(result)
+        print_json({"bound": fields.pop("value"), **fields})
+        return
+    print_fields(
+        [
+            ("MED at most", f"{result.value:.4f} (the {result.name} bound)"),
+            ("Lagrange dual", f"{result.dual:.4f} (certified)"),
+            ("packing", f"{result.packing:.4f}"),
+        ]
+    )

@@ -1,0 +1,160 @@
+"""`scmadesign optimize`."""
+
+import functools
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from scmadesign.cli import options
+from scmadesign.cli.console import print_fields, print_json
+from scmadesign.cli.parsing import parse_numbers
+from scmadesign.cli.running import checkpoint_beside, run_and_keep
+from scmadesign.cli.simulating import scheduled
+from scmadesign.errors import InputError
+
+if TYPE_CHECKING:
+    from scmadesign.solvers.design import Design
+
+_CHANNEL_HELP = "ber: awgn, rayleigh-downlink or rayleigh-uplink.  [default: awgn]"
+_EBN0_HELP = "ber: the Eb/N0 to design for.  [default: 10 in AWGN at M = 4; 20 in fading]"
+_WEIGHTS_HELP = "sdr: auto, paper, a constant, or a list with one for each half-step.  [default: auto]"
+
+
+def command(
+    users: options.Users = None,
+    resources: options.Resources = None,
+    size: options.Size = None,
+    degree: options.Degree = None,
+    graph: options.GraphFile = None,
+    init: Annotated[
+        str | None, Option(metavar="CODEBOOK", help="The start: a file, a name, or random.")
+    ] = None,
+    method: Annotated[
+        str | None, Option(metavar="NAME", help="sdr or search.  [default: sdr with --init]")
+    ] = None,
+    objective: Annotated[str, Option(metavar="NAME", help="med or ber.")] = "med",
+    channel: Annotated[str | None, Option(metavar="NAME", help=_CHANNEL_HELP)] = None,
+    ebn0: Annotated[float | None, Option(metavar="DB", help=_EBN0_HELP)] = None,
+    power: Annotated[
+        str, Option(metavar="RULE", help="user: equal energies; total: their sum alone.")
+    ] = "user",
+    max_papr: Annotated[float | None, Option(metavar="DB", help="The highest PAPR allowed.")] = None,
+    min_mpd: Annotated[
+        float | None, Option(metavar="MPD", help="The lowest product distance allowed.")
+    ] = None,
+    structure: Annotated[str, Option(metavar="NAME", help="linear, antipodal, free or auto.")] = "auto",
+    weights: Annotated[str | None, Option(metavar="W", help=_WEIGHTS_HELP)] = None,
+    solver: Annotated[
+        str | None, Option(metavar="NAME", help="sdr: scs or clarabel.  [default: scs]")
+    ] = None,
+    polish: Annotated[
+        bool, Option("--polish/--no-polish", help="Raise the MED by linear programmes.")
+    ] = True,
+    starts: Annotated[int | None, Option(help="search: end after this many starts and hops.")] = None,
+    time_limit: Annotated[
+        float | None,
+        Option(metavar="SECONDS", help="End by then.  [default: 60 for a search without --starts]"),
+    ] = None,
+    seed: options.Seed = 0,
+    output: options.CodebookOutput = Path("codebook.h5"),
+    layout: options.Layout = None,
+    variable: options.Variable = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    resume: options.Resume = False,
+    force: options.Force = False,
+    as_json: options.Json = False,
+) -> None:
+    """Design a codebook for the largest MED or the lowest BER.
+
+    Example: scmadesign optimize --J 6 --init deka
+    """
+    from scmadesign.loading import check_output, load, save
+    from scmadesign.solvers.design import optimize
+
+    check_output(output, overwrite=force or resume)
+    start: Any = init
+    if layout is not None or variable is not None:
+        if init is None:
+            raise InputError("--layout and --variable describe the file of --init")
+        start = load(init, layout=layout, variable=variable).renamed(init)
+    schedule: Any = weights
+    if weights is not None and not weights.isalpha():
+        numbers = parse_numbers("--weights", weights)
+        schedule = numbers if len(numbers) > 1 else numbers[0]
+    checkpoint = checkpoint_beside(output)
+    design = functools.partial(
+        optimize,
+        start,
+        users=users,
+        resources=resources,
+        size=size,
+        degree=degree,
+        graph=graph,
+        method=method,
+        objective=objective,
+        channel=channel,
+        ebn0_db=ebn0,
+        power=power,
+        max_papr_db=max_papr,
+        min_mpd=min_mpd,
+        structure=structure,
+        weights=schedule,
+        solver=solver,
+        starts=starts,
+        time_limit=time_limit,
+        polish=polish,
+        seed=seed,
+        workers=workers,
+        checkpoint=checkpoint,
+        resume=resume,
+    )
+
+    def keep(result: "Design") -> None:
+        save(result.codebook, output)
+        _show(result, output, as_json)
+
+    with scheduled(scheduler) as executor:
+        run_and_keep(lambda progress: design(progress=progress, executor=executor), keep, checkpoint)
+
+
+def _show(result: "Design", output: Path, as_json: bool) -> None:
+    from scmadesign.metrics import mpd, papr_db
+
+    codebook, simulated = result.codebook, result.simulated
+    figures = {key: value for key, value in vars(result).items() if key not in ("codebook", "history")} | {
+        "simulated": simulated and simulated.to_dict(),
+        "bound_gap": result.bound - result.med,
+        "mpd": mpd(codebook),
+        "papr_db": papr_db(codebook),
+        "user_energies": codebook.user_energies,
+        "command": codebook.provenance.parameters["command"],
+        "output": str(output),
+    }
+    if as_json:
+        print_json(figures)
+        return
+    energies = " ".join(f"{energy:.3f}" for energy in codebook.user_energies)
+    fields = [("MED", f"{result.med:.4f}")]
+    if simulated is None:
+        fields.append(("before the polish", f"{result.unpolished_med:.4f}"))
+    else:
+        rate = f"{simulated.ber:.2e}" if simulated.bit_errors else f"< {simulated.interval[1]:.1e}"
+        counts = f"{simulated.bit_errors} errors in {simulated.bits} bits"
+        fields.append((f"BER at {simulated.ebn0_db:g} dB", f"{rate} ({counts})"))
+    fields += [
+        ("upper bound", f"{result.bound:.4f} ({figures['bound_gap']:.4f} above the MED)"),
+        ("MPD", f"{figures['mpd']:.4f}"),
+        ("PAPR", f"{figures['papr_db']:.2f} dB"),
+        ("user energies", energies),
+    ]
+    if result.rank_ratio is not None:
+        fields += [("rank ratio", f"{result.rank_ratio:.1e}"), ("penalty gap", f"{result.penalty_gap:.1e}")]
+    done = "" if result.starts is None else f" and {result.starts} starts"
+    fields += [
+        ("stop reason", f"{result.stop_reason}, after {result.seconds:.1f} s{done}"),
+        ("to repeat", figures["command"]),
+        ("wrote", str(output)),
+    ]
+    print_fields(fields)

@@ -1,0 +1,44 @@
+"""Bit labels: give the codewords that are most often confused labels that differ in few bits."""
+
+import dataclasses
+import itertools
+
+import numpy as np
+
+from scmadesign.codebook import bit_table
+from scmadesign.solvers.smooth import Terms, WorkingSet
+from scmadesign.solvers.space import Space
+
+
+def relabelled(space: Space, point: np.ndarray, patterns: np.ndarray, terms: Terms) -> np.ndarray | None:
+    """Swap labels while the union bound over the patterns falls; None if no swap helps. The space is free.
+
+    A user's bit errors depend on its own labels alone, so each user is settled by itself.
+    """
+    pairs = WorkingSet(space, patterns, dataclasses.replace(terms, by_bit_errors=False))
+    pairs(point)
+    differences, size = space.differences, space.size
+    # Unchanged users make a pattern stand for M pairs each.
+    weights = pairs.parts * (differences.counts / size)[patterns].prod(axis=1)
+    hamming = bit_table(size).sum(axis=1)[np.arange(size)[:, None] ^ np.arange(size)]
+    codewords, changed = space.codebook(point).codewords.copy(), False
+    for user in range(space.graph.users):
+        confusion = np.zeros((size, size))
+        confusion[differences.first, differences.second] = np.bincount(
+            patterns[:, user], weights, len(differences)
+        )
+        order = _best_order(confusion, hamming)
+        codewords[user], changed = codewords[user][:, order], changed or (order != np.arange(size)).any()
+    return space.point_of(codewords) if changed else None
+
+
+def _best_order(confusion: np.ndarray, hamming: np.ndarray) -> np.ndarray:
+    order, least, improved = np.arange(len(hamming)), (confusion * hamming).sum(), True
+    while improved:
+        improved = False
+        for one, other in itertools.combinations(range(len(order)), 2):
+            trial = order.copy()
+            trial[[one, other]] = order[[other, one]]
+            if (errors := (confusion[np.ix_(trial, trial)] * hamming).sum()) < 0.999 * least:
+                order, least, improved = trial, errors, True
+    return order

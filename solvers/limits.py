@@ -1,0 +1,92 @@
+"""A ceiling on PAPR and a floor on MPD, as smooth inequalities on a space's points."""
+
+import math
+
+import numpy as np
+
+from scmadesign.codebook import Codebook
+from scmadesign.errors import InputError, require_number
+from scmadesign.metrics import mpd, papr_db
+from scmadesign.solvers.closed_forms import dual_optimum
+from scmadesign.solvers.space import Space
+
+# A PAPR of 0 dB is an equality, which holds to rounding at best.
+_PAPR_ROUNDING_DB = 1e-9
+_MARGIN = 1e-11
+_NEWTON_STEPS = 40
+
+
+class Limits:
+    """Either limit may be None. Slacks are relative, and not negative where the limits hold."""
+
+    def __init__(self, max_papr_db: float | None = None, min_mpd: float | None = None) -> None:
+        if max_papr_db is not None:
+            require_number(
+                "the PAPR limit in dB (a peak is never below the mean)", max_papr_db, least=0, most=100
+            )
+        if min_mpd is not None:
+            require_number("the MPD floor", min_mpd, least=0)
+        self.max_papr_db, self.min_mpd = max_papr_db, min_mpd or None
+
+    def __bool__(self) -> bool:
+        return self.max_papr_db is not None or self.min_mpd is not None
+
+    def __str__(self) -> str:
+        parts = [f"PAPR <= {self.max_papr_db} dB"] * (self.max_papr_db is not None)
+        return " and ".join(parts + [f"MPD >= {self.min_mpd}"] * (self.min_mpd is not None))
+
+    def require_possible(self, space: Space) -> None:
+        """Refuse a floor above what a user can reach alone: a simplex, spread evenly over its resources."""
+        reach = [(dual_optimum(space.size) ** 2 / n) ** (n / 2) for n in space.graph.user_degrees]
+        most = min(reach) if space.power == "user" else max(reach)
+        if self.min_mpd is not None and self.min_mpd > most * (1 + 1e-9):
+            raise InputError(
+                f"the MPD floor {self.min_mpd} cannot be met: no codebook of this size exceeds {most:.4f}"
+            )
+
+    def hold(self, codebook: Codebook) -> bool:
+        """Whether a codebook's exact figures meet the limits."""
+        return (self.max_papr_db is None or papr_db(codebook) <= self.max_papr_db + _PAPR_ROUNDING_DB) and (
+            self.min_mpd is None or mpd(codebook) >= self.min_mpd
+        )
+
+    def slacks(self, space: Space, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the slacks, and the gradient of each, (slacks, edges, terms)."""
+        own = np.eye(space.graph.users)[:, None, space.edge_user, None]
+        values, gradients = [np.empty(0)], [np.empty((0, *space.shape), complex)]
+        if self.max_papr_db is not None:
+            codewords = point @ space.basis
+            peaks = space.user_sums(np.abs(codewords) ** 2)
+            means = peaks.mean(axis=1, keepdims=True)
+            values.append((10 ** (self.max_papr_db / 10) - peaks / means).ravel())
+            of_peak = codewords.T[:, :, None] * space.basis.T[:, None]
+            quotient = ((peaks / means)[:, :, None, None] * point - of_peak) / means[:, :, None, None]
+            gradients.append((2 * own * quotient).reshape(-1, *space.shape))
+        if self.min_mpd is not None:
+            positive = space.coefficients[:, 1 : len(space.differences) // 2 + 1]
+            differences = point @ positive
+            energies = np.abs(differences) ** 2 + 1e-30
+            values.append((space.user_sums(np.log(energies)) / 2 - math.log(self.min_mpd)).ravel())
+            of_log = (differences / energies).T[:, :, None] * positive.T[:, None]
+            gradients.append((own * of_log).reshape(-1, *space.shape))
+        return np.concatenate(values), np.concatenate(gradients)
+
+    def penalty(self, space: Space, point: np.ndarray) -> tuple[float, np.ndarray]:
+        """The sum of the squared shortfalls, and its gradient."""
+        values, gradients = self.slacks(space, point)
+        short = np.minimum(values, 0)
+        return float(short @ short), np.tensordot(2 * short, gradients, 1)
+
+    def restore(self, space: Space, point: np.ndarray) -> np.ndarray | None:
+        """Move a point onto the limits by Gauss-Newton steps, or return None if they do not get there."""
+        margin = _MARGIN if self.min_mpd is not None or self.max_papr_db else 0.0
+        for _ in range(_NEWTON_STEPS):
+            if not self or self.hold(space.codebook(point)):
+                return point
+            values, gradients = self.slacks(space, point)
+            tight = np.flatnonzero(values < max(-values.min(), 2 * margin))
+            rows = np.array([space.pull_back(point, gradients[row]).ravel() for row in tight]).view(float)
+            step = np.linalg.lstsq(rows, np.maximum(margin - values[tight], 0), rcond=1e-7)[0]
+            step *= min(1.0, 0.3 / (np.linalg.norm(step) + 1e-300))
+            point = space.unit(point + step.view(complex).reshape(space.shape))
+        return None

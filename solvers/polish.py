@@ -1,0 +1,75 @@
+"""The polish: linear programmes on the near patterns, inside a trust region, judged by the exact MED."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from scipy.optimize import linprog
+
+from scmadesign.pairs.near import Near
+from scmadesign.solvers.limits import Limits
+from scmadesign.solvers.space import Space
+
+_MOST_STEPS = 200
+_ROWS_PER_UNKNOWN = 12
+_SMALLEST_GAIN = 2e-8
+
+
+def polish(
+    space: Space, point: np.ndarray, limits: Limits, seconds_left: Callable[[], float]
+) -> Iterator[tuple[np.ndarray, float]]:
+    """Yield each better point and its exact MED. The start must meet the power rule and the limits."""
+    count = min(_ROWS_PER_UNKNOWN * 2 * point.size, 2000)
+    near = space.near(point, count)
+    radius = 0.02 * math.sqrt(near.distances2[0])
+    for _ in range(_MOST_STEPS):
+        least = near.distances2[0]
+        if radius < 1e-9 or seconds_left() <= 0:
+            return
+        step, promised = _best_step(space, point, near, limits, radius, seconds_left())
+        if promised - least < _SMALLEST_GAIN * least:
+            return
+        trial = limits.restore(space, space.unit(point + step))
+        found = None if trial is None else space.near(trial, count, 1.05 * near.distances2[-1])
+        gain = found.distances2[0] - least if found is not None and len(found.distances2) else -1.0
+        if trial is not None and found is not None and gain > 0:
+            point, near = trial, found
+            yield point, math.sqrt(near.distances2[0])
+        radius *= 1.5 if gain > 0.7 * (promised - least) else 1 if gain > 0.25 * (promised - least) else 0.4
+
+
+def _best_step(
+    space: Space, point: np.ndarray, near: Near, limits: Limits, radius: float, seconds: float
+) -> tuple[np.ndarray, float]:
+    """Maximise the least linearised squared distance. The unknowns are in units of the radius."""
+    coefficients = space.edge_coefficients(near.patterns)
+    on_resource = space.edge_resource[:, None] == space.edge_resource
+    differences = (coefficients * point).sum(axis=2) @ on_resource
+    slopes = _real_rows(2 * differences[:, :, None] * coefficients)
+    heights = (near.distances2 - near.distances2[0]) / radius
+    # A row that cannot fall to where the lowest can rise is never tight.
+    reach = np.abs(slopes).sum(axis=1)
+    possible = heights - reach <= (heights + reach).min()
+    slacks, gradients = limits.slacks(space, point)
+    power = _real_rows(space.user_of_unknowns().T * point.ravel())
+    if space.power == "total":
+        power = power.sum(axis=0, keepdims=True)
+    answer = linprog(
+        np.r_[np.zeros(2 * point.size), -1],
+        A_ub=np.r_[
+            np.c_[-slopes[possible], np.ones(possible.sum())], np.c_[-_real_rows(gradients), 0 * slacks]
+        ],
+        b_ub=np.r_[heights[possible], np.maximum(slacks, 0) / radius],
+        A_eq=np.c_[power, np.zeros(len(power))],
+        b_eq=np.zeros(len(power)),
+        bounds=[(-1, 1)] * (2 * point.size) + [(None, None)],
+        options={"presolve": False, "time_limit": min(max(seconds, 1e-3), 5)},
+    )
+    if not answer.success:
+        return np.zeros_like(point), 0.0
+    step = (radius * answer.x[:-1]).view(complex).reshape(space.shape)
+    return step, near.distances2[0] + radius * answer.x[-1]
+
+
+def _real_rows(gradients: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(gradients).reshape(len(gradients), math.prod(gradients.shape[1:])).view(float)

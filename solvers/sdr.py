@@ -1,0 +1,97 @@
+"""Algorithm 1 of Huang et al.: alternating maximisation with an exact penalty, on the relaxation."""
+
+import math
+import warnings
+
+import numpy as np
+
+from scmadesign.codebook import HistoryStep
+from scmadesign.errors import ComputationError, TooLargeError
+from scmadesign.runtime.checkpoint import Checkpoint
+from scmadesign.solvers.journal import Journal, from_lists, to_lists
+from scmadesign.solvers.relaxation import HalfStep
+from scmadesign.solvers.space import Space
+from scmadesign.solvers.weights import Schedule
+
+RANK_ONE = 1e-4
+_GAP = 1e-3
+# The paper's test on the gap alone also holds on plateaus, which can last ten half-steps.
+_PATIENCE = 20
+_STALL = 1e-4
+_TOLERANCE, _FINE_TOLERANCE = 1e-4, 1e-5
+
+
+def alternate(
+    space: Space,
+    point: np.ndarray,
+    schedule: Schedule,
+    solver: str,
+    journal: Journal,
+    saved: Checkpoint,
+    reserve: float,
+    target: float,
+) -> str:
+    """Run half-steps from a point, offering each extracted codebook to the journal. Return the stop reason."""
+    matrix = np.outer(point, point.conj())
+    if "sdr" in saved.state:
+        matrix = from_lists(saved.state["sdr"])
+    half_step = HalfStep(space, solver)
+    while (reason := _stop_reason(journal, schedule, reserve, target)) is None:
+        steps = _steps(journal)
+        weight = schedule.weights[len(steps)]
+        # Close to rank one and to a standstill, the solver's error would hide what is left to gain.
+        settled = steps and steps[-1].penalty_gap < 0.1 * _GAP and steps[-1].rank_ratio < RANK_ONE  # type: ignore[operator]
+        try:
+            found, distance2 = half_step.solve(
+                matrix,
+                weight,
+                _FINE_TOLERANCE if settled else _TOLERANCE,
+                lambda: journal.seconds_left - reserve,
+            )
+        except (ComputationError, TooLargeError) as error:
+            if journal.seconds_left <= reserve:
+                reason = "time-limit"
+                break
+            warnings.warn(
+                f"half-step {len(steps) + 1}: {error}; keeping the best codebook so far", stacklevel=2
+            )
+            return "solver-failed"
+        values, vectors = np.linalg.eigh(found)
+        # Removing the solver's slight infeasibility keeps the gap from coming out negative.
+        values = np.maximum(values, 0) * space.graph.users / np.maximum(values, 0).sum()
+        found = (vectors * values) @ vectors.conj().T
+        gap = space.size**2 * max(space.graph.users**2 - np.vdot(matrix, found).real, 0)
+        figures = {"penalty_gap": float(gap), "rank_ratio": float(values[:-1].max(initial=0) / values[-1])}
+        # The trace of noise keeps a user that the leading eigenvector misses from falling silent.
+        extracted = space.unit(vectors[:, -1].reshape(space.shape) + 1e-12 * point)
+        med, matrix = space.med(extracted), found
+        journal.offer(space.codebook(extracted), med)
+        journal.record("sdr", med, objective=math.sqrt(max(distance2, 0)), weight=weight, **figures)
+        journal.figures |= figures
+        saved.state = {"sdr": to_lists(matrix), "journal": journal.state()}
+        saved.save_if_due()
+        detail = f"half-step {len(steps) + 1}, MED {med:.4f}, rank ratio {figures['rank_ratio']:.0e}"
+        journal.report("sdr", (len(steps) + 1) / schedule.enough, detail)
+    if (ratio := journal.figures.get("rank_ratio", 0)) > RANK_ONE and reason != "bound":
+        warnings.warn(
+            f"rank one was not reached (ratio {ratio:.1e}); keeping the best codebook seen", stacklevel=2
+        )
+    return reason
+
+
+def _steps(journal: Journal) -> list[HistoryStep]:
+    return [step for step in journal.history if step.stage == "sdr"]
+
+
+def _stop_reason(journal: Journal, schedule: Schedule, reserve: float, target: float) -> str | None:
+    steps = _steps(journal)
+    rank_one = journal.figures.get("rank_ratio", math.inf) <= RANK_ONE
+    if journal.score >= target and steps:
+        return "bound"
+    if rank_one and len(steps) > _PATIENCE and journal.figures["penalty_gap"] < _GAP:
+        meds = [step.med for step in steps]
+        if max(meds[-_PATIENCE:]) - meds[-_PATIENCE - 1] < _STALL * meds[-1]:
+            return "converged"
+    if len(steps) >= (schedule.enough if rank_one else len(schedule.weights)):
+        return "schedule" if rank_one else "rank-not-one"
+    return "time-limit" if journal.seconds_left <= reserve else None
