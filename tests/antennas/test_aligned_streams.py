@@ -199,7 +199,7 @@ def test_the_joint_decoders_pass_diversity_three(scheme, levels):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("scheme", "levels"), [("ciama", [17.5, 20, 22.5]), ("stbc-scma", [15, 17.5, 20])])
+@pytest.mark.parametrize(("scheme", "levels"), [("ciama", [17.5, 20, 22.5]), ("stbc-scma", [14, 16, 18])])
 def test_the_joint_decoders_approach_diversity_four(scheme, levels):
     (curve,) = ciama(ebn0_db=levels, scheme=scheme, min_errors=300, max_bits=3e8)
     assert curve.diversity == pytest.approx(4, abs=0.55)
