@@ -201,8 +201,8 @@ def test_the_joint_decoders_pass_diversity_three(scheme, levels):
 @pytest.mark.slow
 @pytest.mark.parametrize(("scheme", "levels"), [("ciama", [17.5, 20, 22.5]), ("stbc-scma", [14, 16, 18])])
 def test_the_joint_decoders_approach_diversity_four(scheme, levels):
-    (curve,) = ciama(ebn0_db=levels, scheme=scheme, min_errors=300, max_bits=3e8)
-    assert curve.diversity == pytest.approx(4, abs=0.55)
+    (curve,) = ciama(ebn0_db=levels, scheme=scheme, min_errors=200, max_bits=2e8)
+    assert curve.diversity == pytest.approx(4, abs=0.5)
 
 
 def test_diversity_is_fitted_to_the_last_points_with_enough_errors():
