@@ -1,9 +1,15 @@
+from .antennas.ciama import CiamaCurve as CiamaCurve
+from .antennas.ciama import ciama as ciama
+from .antennas.multicasting import multicast as multicast
+from .antennas.sequence_sets import SequenceSet as SequenceSet
+from .antennas.sequence_sets import sequences as sequences
 from .codebook import Codebook as Codebook
 from .codebook import HistoryStep as HistoryStep
 from .codebook import Provenance as Provenance
 from .codebook import noise_power as noise_power
 from .codebooks.catalogue import CatalogueEntry as CatalogueEntry
 from .codebooks.catalogue import catalogue as catalogue
+from .constructions.analytic_ber import analytic_ber as analytic_ber
 from .curves import BerPoint as BerPoint
 from .curves import Curve as Curve
 from .errors import ComputationError as ComputationError
@@ -35,13 +41,17 @@ from .plots.constellations import plot_users as plot_users
 from .plots.distances import plot_spectrum as plot_spectrum
 from .plots.graph import plot_graph as plot_graph
 from .plots.history import plot_history as plot_history
+from .plots.parameter_map import plot_parameter_map as plot_parameter_map
+from .plots.radiation import plot_radiation as plot_radiation
 from .runtime.cluster import dask_executor as dask_executor
 from .runtime.progress import Progress as Progress
 from .solvers.bounds import Bound as Bound
 from .solvers.bounds import bound as bound
+from .solvers.construction import Construction as Construction
 from .solvers.construction import construct as construct
 from .solvers.design import Design as Design
 from .solvers.design import optimize as optimize
+from .solvers.family_map import ParameterMap as ParameterMap
 from .spectrum import Spectrum as Spectrum
 from .spectrum import distance_spectrum as distance_spectrum
 

@@ -23,8 +23,15 @@ from scmadesign.solvers.space import Space, difference_count
 
 # Multiply-adds of one contraction: up to the first it beats a working set, and up to the second it is usable.
 CHEAP, AFFORDABLE = 2e6, 4e7
-# beta times the squared MED, the working set's share of its largest size, and what later rungs may still gain.
-_LADDER = (11, 1.0, math.inf), (22, 0.4, 1.11), (55, 0.15, 1.04), (200, 0.08, 1.012), (1000, 0.05, math.inf)
+# Each rung: beta MED^2, the working set's share of its largest size, and what later rungs may still gain.
+_LADDER = (
+    (11, 1.0, math.inf),
+    (22, 0.4, 1.11),
+    (55, 0.15, 1.04),
+    (200, 0.08, 1.012),
+    (1000, 0.05, 1.002),
+    (6000, 0.05, math.inf),
+)
 
 
 @dataclass(frozen=True)

@@ -19,9 +19,9 @@ from scmadesign.solvers.attempt import Goal, Outcome, Plan, attempt
 from scmadesign.solvers.journal import Journal, from_lists, to_lists
 
 _ELITE = 12
-_FRESH_SHARE = 0.3
+_FRESH_SHARE = 0.2
 # Scores this close, relative to their size, are taken for one optimum.
-_SAME = 2e-5
+_SAME = 5e-5
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,9 @@ def fresh_start(space: Space, random: np.random.Generator, for_fading: bool) -> 
     if for_fading:
         return point
     bits = space.size.bit_length() - 1
-    if space.structure == "linear" and bits % 2 == 0 and random.random() < (0.6 if bits > 2 else 0.1):
+    if bits > 2 and random.random() < 0.1:
+        point = layered_start(space, random) + 0.05 * point
+    elif space.structure == "linear" and bits % 2 == 0 and random.random() < (0.6 if bits > 2 else 0.1):
         # Half of the bits on the real axes and half on the imaginary: two problems of half the size.
         point = np.where(np.arange(bits) < bits // 2, point.real, 1j * point.imag)
     elif random.random() < 0.5:
@@ -22,9 +24,9 @@ def fresh_start(space: Space, random: np.random.Generator, for_fading: bool) -> 
 
 
 def layered_start(space: Space, random: np.random.Generator) -> np.ndarray:
-    """Stack the bits on each real axis with amplitudes 1, 2, 4, ..., dealt out to balance the users' energies.
+    """Stack the bits on each real axis with amplitudes 1, 2, 4, ..., so that the users' energies balance.
 
-    The superimposed points then form a grid, so the MED is positive at any size. The MPD is 0.
+    The superimposed points then form a grid, a fair MED at no cost. The MPD is 0.
     """
     graph, bits = space.graph, space.size.bit_length() - 1
     axes: list[list[tuple[int, int]]] = [[] for _ in range(2 * graph.resources)]
@@ -33,17 +35,7 @@ def layered_start(space: Space, random: np.random.Generator) -> np.ndarray:
         for bit in range(bits):
             load = [(sum(j == user for j, _ in axes[axis]), len(axes[axis]), random.random()) for axis in own]
             axes[own[load.index(min(load))]].append((user, bit))
-    stacks = [axis for axis in axes if len(axis) > 1]
-    energies = np.zeros(graph.users)
-    for axis in axes:
-        np.add.at(energies, [user for user, _ in axis], 4.0 ** np.arange(len(axis)))
-    for _ in range(50 * graph.users if stacks else 0):
-        axis = stacks[random.integers(len(stacks))]
-        low, high = random.choice(len(axis), 2, replace=False)
-        trial = energies.copy()
-        np.add.at(trial, [axis[low][0], axis[high][0]], (4.0**high - 4.0**low) * np.array([1, -1]))
-        if trial @ trial <= energies @ energies:
-            axis[low], axis[high], energies = axis[high], axis[low], trial
+    energies = _balance([axis for axis in axes if axis], graph.users, random)
     generators = np.zeros((graph.users, graph.resources, bits), complex)
     for number, axis in enumerate(axes):
         for level, (user, bit) in enumerate(axis):
@@ -82,6 +74,28 @@ def kick(space: Space, point: np.ndarray, random: np.random.Generator) -> np.nda
         other = (term + random.integers(1, max(space.shape[1], 2))) % space.shape[1]
         moved[own, term] += random.choice([-1, 1]) * point[own, other]
     return space.unit(moved + 0.01 * noise)
+
+
+def _balance(stacks: list[list[tuple[int, int]]], users: int, random: np.random.Generator) -> np.ndarray:
+    """Reorder the stacks so that each user tops one and the energies are level. Return the energies."""
+
+    def judge() -> tuple[int, float, np.ndarray]:
+        owners, levels = zip(
+            *((user, level) for stack in stacks for level, (user, _) in enumerate(stack)), strict=True
+        )
+        energies = np.bincount(owners, 4.0 ** np.array(levels))
+        return users - len({stack[-1][0] for stack in stacks}), float(energies @ energies), energies
+
+    best = judge()
+    for _ in range(60 * users):
+        stack = stacks[random.integers(len(stacks))]
+        low, high = random.integers(len(stack), size=2)
+        stack[low], stack[high] = stack[high], stack[low]
+        if (trial := judge())[:2] <= best[:2]:
+            best = trial
+        else:
+            stack[low], stack[high] = stack[high], stack[low]
+    return best[2]
 
 
 def _symmetrised(space: Space, point: np.ndarray, random: np.random.Generator) -> np.ndarray:

@@ -7,10 +7,10 @@ import numpy as np
 from scmadesign.codebook import Codebook, bit_table
 from scmadesign.errors import TooLargeError, require_choice, require_integer
 from scmadesign.link.exact import log_evidence, search_jointly
-from scmadesign.link.lanes import LANES
 from scmadesign.link.mpa import pass_messages, workspace
 from scmadesign.link.wiring import table_entries, wire
 from scmadesign.pairs.walk import user_order
+from scmadesign.runtime.lanes import LANES
 
 DETECTORS = ("mpa", "max-log", "ml")
 MAX_TABLE_ENTRIES = 2**20

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from scmadesign.link import lanes
-from scmadesign.link.lanes import LANES, larger, registers, rows_at, smaller, splat
 from scmadesign.link.wiring import Wiring
+from scmadesign.runtime import lanes
 from scmadesign.runtime.jit import inlined, kernel
+from scmadesign.runtime.lanes import LANES, larger, registers, rows_at, smaller, splat
 
 # float32 drops what is below e^-87. Dividing by a peak under this could lift such a loss into view,
 # so the block is marked for the float64 detector.

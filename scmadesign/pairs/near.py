@@ -26,13 +26,14 @@ def nearest(graph: FactorGraph, vectors: list[np.ndarray], count: int, radius2: 
     for more_patterns, more_distances2 in walk.batches(max(count, 16)):
         patterns = np.concatenate([patterns, more_patterns])
         distances2 = np.concatenate([distances2, more_distances2])
-        keep = np.argsort(distances2, kind="stable")[:count]
-        patterns, distances2 = patterns[keep], distances2[keep]
-        if len(keep) == count:
-            walk.radius2 = distances2[-1]
+        if len(distances2) >= count:
+            walk.radius2 = np.partition(distances2, count - 1)[count - 1]
+            keep = distances2 <= walk.radius2
+            patterns, distances2 = patterns[keep], distances2[keep]
             if walk.radius2 < ZERO_DISTANCE2:
                 break
-    return Near(patterns, distances2)
+    order = np.argsort(distances2, kind="stable")[:count]
+    return Near(patterns[order], distances2[order])
 
 
 def closest(graph: FactorGraph, vectors: list[np.ndarray]) -> tuple[np.ndarray, float]:

@@ -8,10 +8,13 @@ import numpy as np
 from scmadesign.errors import TooLargeError
 from scmadesign.graph import FactorGraph
 from scmadesign.runtime.jit import kernel
+from scmadesign.runtime.lanes import LANES, load, lowest_lane, mask_below, splat
 
-MAX_STEPS = 2e10
+MAX_STEPS = 1e10
 # The kernel returns to Python this often, so that Ctrl-C and the step limit take effect.
-_STEPS_PER_CALL = 20_000_000
+_STEPS_PER_CALL = 10_000_000
+# Well above float32's error in a squared distance, for vectors of about unit energy.
+_LENIENCY = 1e-4
 
 
 class Walk:
@@ -27,7 +30,7 @@ class Walk:
         self._order = user_order(graph, [len(own) for own in vectors])
         levels, widest = graph.users, max(len(own) for own in vectors)
         slots = max(graph.user_degrees)
-        self._vectors = np.zeros((levels, slots, widest, vectors[0].shape[2]))
+        self._vectors = np.zeros((levels, -(-widest // LANES) * LANES, slots, vectors[0].shape[2]))
         self._index = np.zeros((levels, widest), np.int64)
         self._shape = np.zeros((levels, 3), np.int64)
         # Where each edge finds its resource's sum so far; the last row of the sums stays zero.
@@ -39,7 +42,7 @@ class Walk:
             completed_first = sorted(range(len(own)), key=lambda slot: waiting[own[slot]] > 1)
             values = vectors[user][:, completed_first]
             index = np.argsort(values[:, 0, 0], kind="stable")
-            self._vectors[level, : len(own), : len(index)] = values[index].transpose(1, 0, 2)
+            self._vectors[level, : len(index), : len(own)] = values[index]
             self._index[level, : len(index)] = index
             self._shape[level] = len(index), len(own), sum(waiting[resource] == 1 for resource in own)
             for slot, resource in enumerate(own[position] for position in completed_first):
@@ -49,18 +52,19 @@ class Walk:
 
     def batches(self, batch: int, max_steps: float = MAX_STEPS) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Yield (patterns, squared distances) for everything strictly inside the radius."""
-        levels, slots, _, coordinates = self._vectors.shape
+        levels, _, slots, coordinates = self._vectors.shape
+        rough = np.ascontiguousarray(self._vectors.transpose(0, 2, 3, 1), np.float32)
         sums = np.zeros((levels * slots + 1, coordinates))
         spent = np.zeros(levels + 1)
-        cursor = np.full(levels, -1)
+        group, waiting, chosen = np.full(levels, -LANES), np.zeros(levels, int), np.zeros(levels, int)
         moved = np.zeros(levels + 1, np.bool_)
         patterns, distances = np.empty((batch, levels), np.int32), np.empty(batch)
         by_user = np.argsort(self._order)
         level = steps = 0
         while level >= 0:
             level, found, taken = _advance(
-                (self._vectors, self._index, self._shape, self._earlier),
-                (sums, spent, cursor, moved),
+                (self._vectors, rough, self._index, self._shape, self._earlier),
+                (sums, spent, group, waiting, chosen, moved),
                 level,
                 float(self.radius2),
                 patterns,
@@ -94,52 +98,67 @@ def _advance(
     patterns: np.ndarray,
     distances: np.ndarray,
 ) -> tuple[int, int, int]:
-    """Continue the depth-first walk until it ends (level -1), the batch is full, or the steps are used."""
-    vectors, index, shape, earlier = problem
-    sums, spent, cursor, moved = state
-    levels, slots, _, coordinates = vectors.shape
+    """Continue the depth-first walk until it ends (level -1), the batch is full, or the steps are used.
+
+    A level's differences are sieved sixteen at a time in float32, leniently; those that pass are measured
+    in float64. `waiting` marks the ones in the current group that passed and are not yet visited.
+    """
+    vectors, rough, index, shape, earlier = problem
+    sums, spent, group, waiting, chosen, moved = state
+    levels, slots, coordinates, width = rough.shape
     found = steps = 0
     while level >= 0 and found < len(distances) and steps < _STEPS_PER_CALL:
         count, edges, completed = shape[level, 0], shape[level, 1], shape[level, 2]
-        choice, highest = cursor[level] + 1, np.inf
-        if completed:
-            # Differences are sorted by one coordinate of a completed resource: only a window can fit.
-            reach = math.sqrt(max(radius2 - spent[level], 0.0))
-            centre = -sums[earlier[level, 0], 0]
-            highest = centre + reach
-            if choice == 0:
-                span = count
+        mask, start = waiting[level], group[level]
+        if not mask and start + LANES < count:
+            room = max(radius2 - spent[level], 0.0)
+            limit = splat(room + _LENIENCY * (1 + room))
+            centre, reach = -sums[earlier[level, 0], 0], np.inf
+            if completed and count > 4 * LANES:
+                # Differences are sorted by one coordinate of a completed resource: only a window can fit.
+                reach = math.sqrt(room)
+                span = count // LANES if start < 0 else 0
                 while span > 1:
                     half = span // 2
-                    choice += half * (vectors[level, 0, choice + half - 1, 0] < centre - reach)
+                    start += (
+                        half * LANES * (vectors[level, start + (half + 1) * LANES, 0, 0] < centre - reach)
+                    )
                     span -= half
-        distance = np.inf
-        while choice < count and vectors[level, 0, choice, 0] <= highest:
-            steps += 1
-            total = spent[level]
-            for slot in range(completed):
-                for axis in range(coordinates):
-                    total += (sums[earlier[level, slot], axis] + vectors[level, slot, choice, axis]) ** 2
-            if total < radius2 and (moved[level] or 2 * index[level, choice] < count):
-                distance = total
-                break
-            choice += 1
+            while (
+                not mask and start + LANES < count and vectors[level, start + LANES, 0, 0] <= centre + reach
+            ):
+                start, steps, total = start + LANES, steps + 1, splat(0)
+                for slot in range(completed):
+                    for axis in range(coordinates):
+                        at = ((level * slots + slot) * coordinates + axis) * width + start
+                        value = load(rough, at) + splat(sums[earlier[level, slot], axis])
+                        total = total + value * value
+                mask = mask_below(total, limit) & (1 << min(count - start, LANES)) - 1
+            group[level] = start
         steps += 1
-        if distance == np.inf:
+        if not mask:
             level -= 1
             continue
-        cursor[level] = choice
-        moved[level + 1] = moved[level] or index[level, choice] != 0
+        choice, waiting[level] = start + lowest_lane(mask), mask & mask - 1
+        distance = spent[level]
+        for slot in range(completed):
+            for axis in range(coordinates):
+                part = sums[earlier[level, slot], axis] + vectors[level, choice, slot, axis]
+                distance += part * part
+        if distance >= radius2 or not (moved[level] or 2 * index[level, choice] < count):
+            continue
+        chosen[level] = index[level, choice]
+        moved[level + 1] = moved[level] or chosen[level] != 0
         if level < levels - 1:
             for slot in range(completed, edges):
                 for axis in range(coordinates):
-                    value = sums[earlier[level, slot], axis] + vectors[level, slot, choice, axis]
-                    sums[level * slots + slot, axis] = value
+                    part = sums[earlier[level, slot], axis] + vectors[level, choice, slot, axis]
+                    sums[level * slots + slot, axis] = part
             level += 1
-            spent[level], cursor[level] = distance, -1
+            spent[level], group[level], waiting[level] = distance, -LANES, 0
         elif moved[levels]:
             for position in range(levels):
-                patterns[found, position] = index[position, cursor[position]]
+                patterns[found, position] = chosen[position]
             distances[found] = distance
             found += 1
     return level, found, steps

@@ -1,4 +1,4 @@
-"""Vectors of 16 float32 as a numba type, one block in each lane.
+"""Vectors of 16 float32 as a numba type.
 
 Loops left to the auto-vectoriser keep their sums in memory. These values stay in registers, and LLVM maps
 them onto whatever the processor has: one AVX-512 register, two of AVX2, four of NEON.
@@ -104,6 +104,23 @@ def splat(_: Any, number: Any) -> Any:
         return builder.shuffle_vector(first, first, _ints(0))
 
     return _lanes(types.float32), emit
+
+
+@intrinsic
+def mask_below(_: Any, left: Any, right: Any) -> Any:
+    """An integer whose bit i says whether `left` is below `right` in lane i."""
+
+    def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered("<", *values), ir.IntType(LANES))
+        return builder.zext(bits, ir.IntType(64))
+
+    return types.int64(_lanes, _lanes), emit
+
+
+@intrinsic
+def lowest_lane(_: Any, mask: Any) -> Any:
+    """The number of the lowest bit set in a mask that is not zero."""
+    return types.int64(types.int64), lambda _, builder, __, values: builder.cttz(values[0], ir.IntType(1)(1))
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any, pointee: Any) -> Any:
