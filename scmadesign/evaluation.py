@@ -13,15 +13,12 @@ from scmadesign.link.chain import ScmaLink
 from scmadesign.link.channels import Channel
 from scmadesign.link.detector import DETECTORS, MAX_ITERATIONS
 from scmadesign.link.montecarlo import RunOptions, Sweep, Trial, decibel_list, simulate
-from scmadesign.link.union import UnionBound, bound_cost, has_bound, union_bounds
+from scmadesign.link.union import QUICK_COST, UnionBound, bound_cost, has_bound, union_bounds
 from scmadesign.loading import CodebookSource, load
 from scmadesign.metrics import Metrics, measure
 from scmadesign.runtime.checkpoint import fingerprint
 from scmadesign.runtime.progress import report
 from scmadesign.solvers.closed_forms import closed_form_bound
-
-# Unless asked for, the union bound is left out where one sum takes more multiply-adds than this.
-_CHEAP_BOUND = 5e6
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -166,7 +163,7 @@ def _references(
     """The computed rates that stand beside each simulated point."""
     extras: list[dict[str, float]] = [{} for _ in levels]
     if levels and (
-        bounded or (bounded is None and has_bound(channel) and bound_cost(codebook) <= _CHEAP_BOUND)
+        bounded or (bounded is None and has_bound(channel) and bound_cost(codebook) <= QUICK_COST)
     ):
         for extra, bound in zip(extras, union_bounds(codebook, levels, channel), strict=True):
             extra |= {"ber_bound": bound.ber, "ser_bound": bound.ser}

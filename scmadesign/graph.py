@@ -171,7 +171,7 @@ def _balanced_matrix(users: int, resources: int, degree: int) -> np.ndarray:
         # More users sit on `full` than on `light`, so one of them can move without copying another.
         full, light = load.argmax(), load.argmin()
         taken = {column.tobytes() for column in matrix.T}
-        for user in np.flatnonzero(matrix[full] > matrix[light]):
+        for user in np.flatnonzero(matrix[full] > matrix[light]).tolist():
             moved = matrix[:, user].copy()
             moved[[full, light]] = 0, 1
             if moved.tobytes() not in taken:

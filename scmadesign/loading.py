@@ -1,4 +1,4 @@
-"""Loading a codebook by catalogue name or path, saving one, and loading a factor graph."""
+"""Loading a codebook by catalogue name or path, saving one, and loading a factor graph or a matrix."""
 
 import contextlib
 import difflib
@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from scmadesign.codebook import Codebook, bit_table
 from scmadesign.codebooks.catalogue import catalogue_names, load_entry
 from scmadesign.errors import InputError
-from scmadesign.formats.contents import FormatNote
+from scmadesign.formats.contents import Array, FormatNote
 from scmadesign.formats.layouts import Layout
 from scmadesign.graph import FactorGraph
 from scmadesign.runtime.files import PathLike, check_writable, write_atomically
@@ -111,6 +111,22 @@ def load_graph(source: FactorGraph | ArrayLike | PathLike) -> FactorGraph:
         if not os.path.isfile(path):
             raise InputError("not a regular file" if os.path.exists(path) else "no such file")
         return select_graph(read_file(path, as_graph=True))
+
+
+def load_matrix(source: ArrayLike | PathLike) -> ArrayLike:
+    """Return the source itself, or the one array in the file that it names."""
+    if not isinstance(source, str | os.PathLike):
+        return source
+    from scmadesign.formats.reading import read_file
+
+    with _reading(path := _path_text(source, "a path")):
+        if not os.path.isfile(path):
+            raise InputError("no such file")
+        found = list(read_file(path).variables.values())
+        if len(found) != 1 or not isinstance(found[0], Array):
+            raise InputError("it must hold one matrix of numbers, and nothing else")
+    values = found[0].values
+    return values if values.imag.any() else values.real
 
 
 def _load_file(path: str, layout: Layout | None, variable: str | None) -> Codebook:

@@ -21,8 +21,8 @@ from scmadesign.solvers.conic import MAX_SIDE, solve
 class Bound:
     """No codebook of this graph and size has a MED above `value`, the tighter of `dual` and `packing`.
 
-    The dual's certificate: each row of `orbits` marks a set of users, and stands for all pairs of superimposed
-    codewords in which just those users differ, sharing the multiplier in `orbit_multipliers` equally.
+    The dual's certificate: each row of `orbits` marks a set of users, and stands for all pairs of
+    superimposed codewords in which just those users differ. They share its `orbit_multipliers` entry.
     `power_multipliers` holds each user's mu, and dual^2 = M sum(mu).
     """
 
@@ -48,8 +48,8 @@ def bound(
     """Bound the MED of every codebook on a graph, by default the standard one for (6, 4) with N = 2.
 
     The dual is problem 23 of Huang et al.: minimise M sum(mu) with sum(lambda_i A_i) <= sum(mu_j B_j) and
-    lambda on the simplex. Relabelling a user's codewords permutes the pairs, so lambda may be constant on each
-    orbit. Averaged over an orbit, A is block diagonal: 2 / (M - 1) times a projector for each user that
+    lambda on the simplex. Relabelling a user's codewords permutes the pairs, so lambda may be constant on
+    each orbit. There the mean A is block diagonal: 2 / (M - 1) times a projector for each user that
     differs, and zero for the others. The matrix inequality is then one inequality for each user.
 
     >>> round(bound(users=6).value, 4)

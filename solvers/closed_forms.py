@@ -28,7 +28,7 @@ def closed_form_bound(codebook: Codebook) -> float:
 
 
 def expected_med(graph: FactorGraph, size: int) -> float:
-    """A guess at the best MED, which sets the scale of smoothing: good designs beat a cubic grid by a sixth."""
+    """A guess at the best MED, to scale the smoothing: good designs beat a cubic grid by a sixth."""
 
     def grid(users: int, resources: int) -> float:
         growth = users * math.log(size) / resources

@@ -72,7 +72,7 @@ class Descent:
                 return
 
     def patterns_at(self, point: np.ndarray, count: int, fading: bool) -> np.ndarray:
-        """The nearest patterns; under fading also those of one or two users, which have the least diversity."""
+        """The nearest patterns; under fading also those of one or two users, which lack diversity."""
         near = self.space.near(point, count, 1.05 * self._radius2)
         if len(near.patterns) <= count // 3:
             near = self.space.near(point, count)

@@ -1,7 +1,6 @@
 """`optimize`: design a codebook by the relaxation or by the search, and finish it."""
 
 import math
-import os
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 
@@ -38,7 +37,7 @@ class Design:
     unpolished_med: the best MED before the polish.
     bound: no codebook of this size has a larger MED.
     stop_reason: `bound` (it was met), `time-limit` or `interrupted`; for the search `starts`; for the
-        relaxation `converged`, `schedule` (the weights ran out at rank one), `rank-not-one` or `solver-failed`.
+        relaxation `converged`, `schedule` (it ended at rank one), `rank-not-one` or `solver-failed`.
     rank_ratio, penalty_gap: of the relaxation's last half-step.
     starts: how many the search completed. That number and the seed repeat the run.
     simulated: for a BER design, the simulation that picked it.
@@ -93,7 +92,8 @@ def optimize(
     objective: `med`, or `ber` on `channel` at `ebn0_db`.
     power: each `user` has unit energy, or the users share a `total`.
     structure: `linear` in the bits, `antipodal`, `free`, or `auto`.
-    weights: for `sdr`: `auto`, `paper`, a constant, or a weight for each half-step. solver: `scs` or `clarabel`.
+    weights: for `sdr`: `auto`, `paper`, a constant, or a weight for each half-step.
+    solver: for `sdr`: `scs` or `clarabel`.
     starts, time_limit: the search ends at whichever comes first; with neither, after 60 seconds.
     workers, executor: where the search's starts run.
     checkpoint, resume: a file that keeps the run's state. Ctrl-C raises `Interrupted` with the best so far.
@@ -104,9 +104,11 @@ def optimize(
     start = None if init is None or (isinstance(init, str) and init == "random") else load(init)
     request = make_request(
         start=start,
-        init_name=os.fspath(init)
-        if isinstance(init, str | os.PathLike)
-        else start and (start.name or "START"),
+        init_name=None
+        if init is None
+        else (init.name or "START")
+        if isinstance(init, Codebook)
+        else str(init),
         graph=None if graph is None else load_graph(graph),
         users=users,
         resources=resources,
@@ -145,7 +147,7 @@ def optimize(
 
 
 def _begin(request: Request, journal: Journal) -> np.ndarray:
-    """Return the starting point, and put a valid codebook in hand, so that a run of any length has a result."""
+    """Return the starting point, and offer it, so that a run of any length has a result."""
     goal, random = request.goal, np.random.default_rng(request.seed)
     space = goal.space(request.structures[0])
     if request.start is not None:
@@ -184,7 +186,7 @@ def _search(
     executor: Executor | None,
 ) -> str:
     goal = request.goal
-    origin = request.start and Member(-1, request.structures[0], point, -math.inf)
+    origin = None if request.start is None else Member(-1, request.structures[0], point, -math.inf)
     search = Search(goal, request.structures, origin, request.seed)
     with worker_pool(executor, workers, processes=True) as pool:
         reason = search.run(

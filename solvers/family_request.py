@@ -1,6 +1,5 @@
 """What `construct` is asked for, checked before any work."""
 
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -12,7 +11,7 @@ from scmadesign.constructions.families import FAMILIES, require_domain
 from scmadesign.constructions.mothers import checked_mother
 from scmadesign.errors import InputError, TooLargeError, require_choice
 from scmadesign.graph import FactorGraph, choose_graph
-from scmadesign.loading import load_graph
+from scmadesign.loading import load_graph, load_matrix
 from scmadesign.runtime.files import PathLike
 from scmadesign.solvers.family_map import CRITERIA
 
@@ -107,7 +106,7 @@ def _own_mother(
         return None
     if family != "custom":
         raise InputError(f"{family} makes its own mother constellation: use the family custom for yours")
-    own = checked_mother(_matrix(mother))
+    own = checked_mother(load_matrix(mother))
     for symbol, wanted, found in zip("NM", (degree, size), own.shape, strict=True):
         if wanted not in (None, found):
             raise InputError(
@@ -147,7 +146,7 @@ def _values(name: str, values: ArrayLike) -> np.ndarray:
 
 
 def _angles(angles: ArrayLike | PathLike, degree: int, users: int) -> np.ndarray:
-    given = _real_array(_matrix(angles))
+    given = _real_array(load_matrix(angles))
     if given is None:
         raise InputError("the angles must be a matrix of finite real numbers, in radians")
     if given.shape != (degree, users):
@@ -164,22 +163,3 @@ def _real_array(values: ArrayLike) -> np.ndarray | None:
     except ValueError:
         return None
     return array.astype(float) if array.dtype.kind in "iuf" and np.isfinite(array).all() else None
-
-
-def _matrix(source: ArrayLike | PathLike) -> ArrayLike:
-    """The source itself, or the one array in the file that it names."""
-    if not isinstance(source, str | os.PathLike):
-        return source
-    from scmadesign.formats.contents import Array
-    from scmadesign.formats.reading import read_file
-
-    try:
-        if not os.path.isfile(source):
-            raise InputError("no such file")
-        found = list(read_file(source).variables.values())
-        if len(found) != 1 or not isinstance(found[0], Array):
-            raise InputError("it must hold one matrix of numbers, and nothing else")
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
-    values = found[0].values
-    return values if values.imag.any() else values.real

@@ -1,11 +1,10 @@
 """Bit labels: give the codewords that are most often confused labels that differ in few bits."""
 
 import dataclasses
-import itertools
 
 import numpy as np
 
-from scmadesign.codebook import bit_table
+from scmadesign.constructions.labelling import order_by_confusion
 from scmadesign.solvers.smooth import Terms, WorkingSet
 from scmadesign.solvers.space import Space
 
@@ -20,25 +19,12 @@ def relabelled(space: Space, point: np.ndarray, patterns: np.ndarray, terms: Ter
     differences, size = space.differences, space.size
     # Unchanged users make a pattern stand for M pairs each.
     weights = pairs.parts * (differences.counts / size)[patterns].prod(axis=1)
-    hamming = bit_table(size).sum(axis=1)[np.arange(size)[:, None] ^ np.arange(size)]
     codewords, changed = space.codebook(point).codewords.copy(), False
     for user in range(space.graph.users):
         confusion = np.zeros((size, size))
         confusion[differences.first, differences.second] = np.bincount(
             patterns[:, user], weights, len(differences)
         )
-        order = _best_order(confusion, hamming)
+        order = order_by_confusion(confusion, least_gain=1e-3)
         codewords[user], changed = codewords[user][:, order], changed or (order != np.arange(size)).any()
     return space.point_of(codewords) if changed else None
-
-
-def _best_order(confusion: np.ndarray, hamming: np.ndarray) -> np.ndarray:
-    order, least, improved = np.arange(len(hamming)), (confusion * hamming).sum(), True
-    while improved:
-        improved = False
-        for one, other in itertools.combinations(range(len(order)), 2):
-            trial = order.copy()
-            trial[[one, other]] = order[[other, one]]
-            if (errors := (confusion[np.ix_(trial, trial)] * hamming).sum()) < 0.999 * least:
-                order, least, improved = trial, errors, True
-    return order

@@ -42,7 +42,7 @@ def near_in_relaxation(space: Space, matrix: np.ndarray, count: int, radius2: fl
 
 
 class HalfStep:
-    """Problem 19 with one of its two matrices fixed, on a set of distance constraints that grows as needed."""
+    """Problem 19 with one of its two matrices fixed, on distance constraints generated as needed."""
 
     def __init__(self, space: Space, solver: str) -> None:
         self._space, self._solver = space, solver

@@ -209,7 +209,8 @@ def _structures(goal: Goal, structure: str, method: str, start: Codebook | None)
             else "--method search --structure linear"
         )
         raise TooLargeError(
-            f"a resource would have {table:.1e} differences and the limit for design is {MAX_TABLE:.0e}: use {advice}"
+            f"a resource would have {table:.1e} differences and the limit for design is "
+            f"{MAX_TABLE:.0e}: use {advice}"
         )
     return structures
 

@@ -31,7 +31,7 @@ def alternate(
     reserve: float,
     target: float,
 ) -> str:
-    """Run half-steps from a point, offering each extracted codebook to the journal. Return the stop reason."""
+    """Run half-steps from a point, offering each extracted codebook. Return the stop reason."""
     matrix = np.outer(point, point.conj())
     if "sdr" in saved.state:
         matrix = from_lists(saved.state["sdr"])

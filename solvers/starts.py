@@ -102,13 +102,13 @@ def _symmetrised(space: Space, point: np.ndarray, random: np.random.Generator) -
     """Average a point over a random symmetry of the graph of odd order, if a few draws find one."""
     graph = space.graph
     user_on = {graph.resources_of(user): user for user in range(graph.users)}
-    edge_at = {
+    edge_at: dict[tuple, int] = {
         edge: number for number, edge in enumerate(zip(space.edge_user, space.edge_resource, strict=True))
     }
     for _ in range(100 if len(user_on) == graph.users else 0):
         image = random.permutation(graph.resources)
-        users = [user_on.get(tuple(sorted(image[list(own)]))) for own in user_on]
-        if None in users:
+        users = [user_on.get(tuple(sorted(image[list(own)])), -1) for own in user_on]
+        if -1 in users:
             continue
         order, power = 1, image
         while (power != np.arange(graph.resources)).any():

@@ -37,9 +37,9 @@ def schedule(weights: Weights, graph: FactorGraph, size: int) -> Schedule:
         # A small weight takes long steps and a large one holds the rank. This is 0.03 for (6, 4, 4).
         first = 1.64 * expected_med(graph, size) ** 2 / (graph.users * size**2)
         return Schedule(tuple(first * 1.03**step for step in range(_MOST_STEPS)), _AUTOMATIC_STEPS)
-    given = list(weights) if np.iterable(weights) else [weights] * _MOST_STEPS  # type: ignore[arg-type]
+    given = list(weights) if np.iterable(weights) else [weights] * _MOST_STEPS
     if not given:
         raise InputError("the sequence of weights is empty")
     for weight in given:
         require_number("a penalty weight", weight, above=0, most=1e6)
-    return Schedule(tuple(map(float, given)), len(given))  # type: ignore[arg-type]
+    return Schedule(tuple(map(float, given)), len(given))

@@ -9,7 +9,12 @@ from hypothesis import HealthCheck, settings
 from scmadesign.cli.main import run
 
 settings.register_profile(
-    "quick", derandomize=True, deadline=None, max_examples=25, database=None, suppress_health_check=HealthCheck
+    "quick",
+    derandomize=True,
+    deadline=None,
+    max_examples=25,
+    database=None,
+    suppress_health_check=HealthCheck,
 )
 settings.load_profile("quick")
 

@@ -38,3 +38,8 @@ def all_distances(codebook):
     points = all_parts(codebook.normalized()).sum(axis=1)
     first, second = np.triu_indices(len(points), 1)
     return np.linalg.norm(points[first] - points[second], axis=1)
+
+
+def counts(record):
+    """What must repeat exactly in a curve's JSON: everything but the times."""
+    return [{key: value for key, value in point.items() if key != "seconds"} for point in record["ber"]]

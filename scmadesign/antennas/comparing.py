@@ -57,5 +57,4 @@ def new_detector(name: str, codebook: Codebook, settings: dict[str, Any]) -> Det
     try:
         return Detector(codebook, settings.get("detector", "mpa"), settings.get("iterations", 1))
     except TooLargeError as error:
-        # The advice to skip the simulation is for `evaluate` alone.
-        raise TooLargeError(f"{name}: {str(error).partition(', or --no-ber')[0]}") from None
+        raise TooLargeError(f"{name}: {error}") from None

@@ -9,11 +9,9 @@ import numpy as np
 from scmadesign.antennas.stream_link import Transmission
 from scmadesign.antennas.stream_receivers import virtual_codebook
 from scmadesign.errors import TooLargeError
-from scmadesign.link.union import COMPLEX_STEP, MAX_ENTRIES, craig_integral, error_weights
+from scmadesign.link.union import COMPLEX_STEP, MAX_ENTRIES, QUICK_COST, craig_integral, error_weights
 from scmadesign.pairs.differences import codebook_differences
 from scmadesign.pairs.sums import Network
-
-_CHEAP = 5e6
 
 
 class PairwiseBound:
@@ -29,7 +27,7 @@ class PairwiseBound:
     @property
     def is_quick(self) -> bool:
         """Whether a point takes a small part of a second."""
-        return self._network.cost <= _CHEAP
+        return self._network.cost <= QUICK_COST
 
     def at(self, ebn0_db: float) -> tuple[float, float]:
         """Return the bound, and the same sum with Chiani's exp(-x^2 / 2) / 12 + exp(-2 x^2 / 3) / 4 as Q."""
@@ -46,7 +44,7 @@ class PairwiseBound:
             factors = [1 / ((1 + weak * energy) * (1 + strong * energy)) for energy in energies]
             return np.array(self._network.total(factors, weights).imag / COMPLEX_STEP)
 
-        return float(craig_integral(product)), float(product(1) / 12 + product(4 / 3) / 4)
+        return float(craig_integral(product, 2 * len(energies))), float(product(1) / 12 + product(4 / 3) / 4)
 
     def _energies(self) -> list[np.ndarray]:
         """|d|^2 on each tone, for every choice of its layers' differences."""

@@ -1,6 +1,5 @@
 """The `scmadesign` command: its subcommands, and how errors become exit statuses."""
 
-import importlib
 import signal
 import sys
 import warnings
@@ -9,11 +8,23 @@ from typing import Annotated, Any, NoReturn
 
 import typer
 
+from scmadesign.cli.commands import (
+    bound,
+    ciama,
+    construct,
+    convert,
+    evaluate,
+    multicast,
+    optimize,
+    plot,
+    sequences,
+)
+from scmadesign.cli.commands import list as list_
 from scmadesign.cli.console import warn
 from scmadesign.errors import InputError, ScmaError
 from scmadesign.version import VERSION
 
-_COMMANDS = "optimize bound evaluate list construct convert plot sequences multicast ciama".split()  # noqa: SIM905
+_COMMANDS = (optimize, bound, evaluate, list_, construct, convert, plot, sequences, multicast, ciama)
 
 app = typer.Typer(
     help="Design, bound and score sparse code multiple access (SCMA) codebooks.",
@@ -23,11 +34,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for _name in _COMMANDS:
-    try:  # TEMPORARY
-        app.command(_name)(importlib.import_module(f"scmadesign.cli.commands.{_name}").command)
-    except ModuleNotFoundError:
-        pass
+for _module in _COMMANDS:
+    app.command(_module.__name__.rpartition(".")[2])(_module.command)
 
 
 @app.callback(invoke_without_command=True)

@@ -100,7 +100,7 @@ class Simulation:
                 from scmadesign.plots.ber import plot_ber
                 from scmadesign.plots.canvas import save_figure
 
-                save_figure(plot_ber(curves).figure, self.plot)  # type: ignore[arg-type]
+                save_figure(plot_ber(curves).figure, self.plot)
 
         with scheduled(self.scheduler) as executor:
             run_and_keep(

@@ -62,7 +62,9 @@ def draw_labels(random: np.random.Generator, size: int, users: int, blocks: int)
 
 def add_signal(received: np.ndarray, wiring: Wiring, labels: np.ndarray, gains: np.ndarray | None) -> None:
     """Add the users' codewords, through the gains, to complex64 `received` (antennas, K, blocks) in place."""
-    through = np.empty((0, 0, 0), np.complex64) if gains is None else np.require(gains, np.complex64, "CW")
+    through = (
+        np.empty((0, 0, 0), np.complex64) if gains is None else np.require(gains, np.complex64, ["C", "W"])
+    )
     _add_signal(received, wiring, labels, through)
 
 
@@ -103,7 +105,7 @@ def _count(wrong: np.ndarray, counts: np.ndarray) -> None:
     users, blocks = wrong.shape
     in_block = np.zeros(blocks, np.int32)
     for user in range(users):
-        row, bits, symbols = wrong[user], 0, 0
+        row, bits, symbols = wrong[user], np.int64(0), np.int64(0)
         if not row.any():
             continue
         for block in range(blocks):

@@ -41,7 +41,7 @@ class Detector:
         if entries > MAX_TABLE_ENTRIES:
             raise TooLargeError(
                 f"the resources hold {entries:,} superimposed points and the detector's limit is "
-                f"{MAX_TABLE_ENTRIES:,}: use a sparser graph or a smaller M, or --no-ber for the metrics alone"
+                f"{MAX_TABLE_ENTRIES:,}: use a sparser graph or a smaller M, or `evaluate --no-ber`"
             )
         if method == "ml" and joint_bits > MAX_JOINT_BITS:
             raise TooLargeError(
@@ -144,7 +144,7 @@ def _gains(observation: Observation) -> np.ndarray:
 
 def _float64(observation: Observation, blocks: np.ndarray | slice = slice(None)) -> tuple:
     received, gains = (
-        np.require(array[..., blocks] if array.size else array, complex, "CW")
+        np.require(array[..., blocks] if array.size else array, complex, ["C", "W"])
         for array in (observation.received, _gains(observation))
     )
     return received, gains, float(observation.noise_power)
@@ -154,7 +154,7 @@ def _whole_lanes(array: np.ndarray, dtype: type) -> np.ndarray:
     if spare := -array.shape[2] % LANES:
         array = np.pad(array, ((0, 0), (0, 0), (0, spare)), mode="edge")
     with np.errstate(over="ignore"):  # such a block is marked, and redone in float64
-        return np.require(array, dtype, "CW")
+        return np.require(array, dtype, ["C", "W"])
 
 
 def _joint_plan(codebook: Codebook) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

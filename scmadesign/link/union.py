@@ -21,6 +21,8 @@ from scmadesign.pairs.sums import Network
 
 BOUNDED_CHANNELS = ("awgn", "rayleigh-downlink", "rayleigh-uplink")
 MAX_ENTRIES = 2**24
+# Unless asked for, a bound is left out where one sum takes more multiply-adds than this.
+QUICK_COST = 5e6
 # A weight count + i STEP errors makes the imaginary part of a product of weights the sum of their errors.
 COMPLEX_STEP = 1e-8
 _LARGEST_STEP = 0.25
@@ -57,8 +59,12 @@ def error_weights(differences: Sequence[Differences], of_bits: bool = True) -> l
     return weights
 
 
-def craig_integral(product: Callable[[float], np.ndarray], step: float = _LARGEST_STEP) -> np.ndarray:
-    """Integrate `product(cosh(u)^2)` / (pi cosh(u)) by the trapezoid rule, which converges geometrically."""
+def craig_integral(product: Callable[[float], np.ndarray], sharpness: float) -> np.ndarray:
+    """Integrate `product(cosh(u)^2)` / (pi cosh(u)) by the trapezoid rule, which converges geometrically.
+
+    The integrand narrows with `sharpness`: the nearest pair's exponent, or in fading the diversity order.
+    """
+    step = min(_LARGEST_STEP, 0.6 / math.sqrt(sharpness + 1e-300))
     total = product(1.0) / 2
     for node in itertools.count(1):
         stretch = math.cosh(node * step)
@@ -99,9 +105,8 @@ def union_bounds(codebook: Codebook, ebn0_db: Sequence[float], channel: Channel)
             ]
             return np.array([network.total(factors, own).imag / COMPLEX_STEP for own in weights])
 
-        # The integrand narrows as the nearest pair's exponent grows, or in fading the diversity order.
         sharpness = channel.antennas * (len(energies) if nearest is None else base * nearest)
-        ber, ser = craig_integral(product, min(_LARGEST_STEP, 0.6 / math.sqrt(sharpness + 1e-300)))
+        ber, ser = craig_integral(product, sharpness)
         return UnionBound(level, float(ber), float(ser))
 
     return [bound(level) for level in ebn0_db]

@@ -15,5 +15,5 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile a kernel's helper into its caller. It must not allocate: its arrays are not reference counted."""
+    """Compile a kernel's helper into its caller. It must not allocate, as it counts no references."""
     return numba.njit(function, error_model="numpy", forceinline=True, no_cpython_wrapper=True, _nrt=False)

@@ -57,9 +57,9 @@ def worker_pool(executor: Executor | None, workers: int | None, processes: bool 
             import loky
 
             # loky's workers neither fork this process nor run the user's script again.
-            executor = loky.ProcessPoolExecutor(width, initializer=_prepare_process, initargs=(os.getpid(),))
-            stack.callback(executor.shutdown, kill_workers=True)
-            pool: Pool = _LokyPool(executor, width)
+            local = loky.ProcessPoolExecutor(width, initializer=_prepare_process, initargs=(os.getpid(),))
+            stack.callback(local.shutdown, kill_workers=True)
+            pool: Pool = _LokyPool(local, width)
         else:
             if executor is None:
                 executor = concurrent.futures.ThreadPoolExecutor(width, "scmadesign")

@@ -93,7 +93,7 @@ def command(
             from scmadesign.plots.canvas import save_figure
             from scmadesign.plots.parameter_map import plot_parameter_map
 
-            save_figure(plot_parameter_map(result).figure, plot)  # type: ignore[arg-type]
+            save_figure(plot_parameter_map(result).figure, plot)
         (print_json if as_json else _print_summary)(_record(result, output))
 
     run_and_keep(

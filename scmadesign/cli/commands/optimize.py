@@ -123,7 +123,9 @@ def _show(result: "Design", output: Path, as_json: bool) -> None:
     from scmadesign.metrics import mpd, papr_db
 
     codebook, simulated = result.codebook, result.simulated
-    figures = {key: value for key, value in vars(result).items() if key not in ("codebook", "history")} | {
+    figures: dict[str, Any] = {
+        key: value for key, value in vars(result).items() if key not in ("codebook", "history")
+    } | {
         "simulated": simulated and simulated.to_dict(),
         "bound_gap": result.bound - result.med,
         "mpd": mpd(codebook),

@@ -1,0 +1,92 @@
+"""A real Dask scheduler and worker processes, on loopback."""
+
+import multiprocessing
+import os
+import signal
+import socket
+import sys
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
+import pytest
+
+import scmadesign as sd
+from oracles import counts
+from scmadesign.runtime import cluster
+
+distributed = pytest.importorskip("distributed", reason="needs the [dask] extra")
+
+
+def local_cluster(workers):
+    return distributed.LocalCluster(
+        n_workers=workers, threads_per_worker=1, host="127.0.0.1", scheduler_port=0, dashboard_address=None,
+        worker_dashboard_address="127.0.0.1:0", scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+    )  # fmt: skip
+
+
+@pytest.fixture(scope="module")
+def address():
+    with local_cluster(2) as running:
+        yield running.scheduler_address
+
+
+def test_commands_give_the_local_results(cli, address):
+    for command in ("evaluate huang --ebn0 6,8", "ciama --ebn0 6", "multicast --snr 5"):
+        here, there = (
+            cli(*command.split(), "--json", *where).json for where in ([], ["--scheduler", address])
+        )
+        assert counts(there[0] if isinstance(there, list) else there) == counts(
+            here[0] if isinstance(here, list) else here
+        )
+    assert cli("optimize", "--J", 5, "--starts", 16, "--scheduler", address).status == 0
+    with ThreadPoolExecutor(1) as executor:
+        assert sd.load("codebook.h5") == sd.optimize(users=5, starts=16, executor=executor).codebook
+
+
+def test_a_worker_killed_midway_changes_no_count(address):
+    options = {"ebn0_db": [9], "min_errors": 1e9, "max_bits": 6e7}
+    with distributed.Client(address, set_as_default=False) as client:
+        victims = list(client.run(os.getpid).values())[:1]
+
+    def kill_one(update):
+        if victims and update.stage == "simulating" and 0.2 < update.fraction < 0.9:
+            os.kill(victims.pop(), getattr(signal, "SIGKILL", signal.SIGTERM))
+
+    with sd.dask_executor(address) as executor:
+        spread = sd.evaluate("huang", executor=executor, progress=kill_one, **options)
+    assert not victims
+    assert counts(spread.to_dict()) == counts(sd.evaluate("huang", **options).to_dict())
+
+
+def test_any_executor_serves():
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as executor:
+        spread = sd.evaluate("deka", [7], executor=executor)
+    assert counts(spread.to_dict()) == counts(sd.evaluate("deka", [7]).to_dict())
+    with pytest.raises(sd.ComputationError, match="shutdown"):
+        sd.evaluate("deka", [7], executor=executor)
+
+
+@pytest.mark.parametrize("listening", [False, True])
+def test_a_scheduler_that_does_not_answer(cli, monkeypatch, listening):
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 1)
+    with socket.create_server(("127.0.0.1", 0)) if listening else socket.socket() as silent:
+        if not listening:
+            silent.bind(("127.0.0.1", 0))
+        outcome = cli("evaluate", "huang", "--scheduler", f"tcp://127.0.0.1:{silent.getsockname()[1]}")
+    assert (outcome.status, outcome.err.count("\n")) == (1, 1)
+    assert "no Dask scheduler answered" in outcome.err
+
+
+def test_a_scheduler_without_workers(cli, monkeypatch):
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 2)
+    with local_cluster(0) as empty:
+        assert "has no workers" in cli("evaluate", "huang", "--scheduler", empty.scheduler_address).err
+
+
+def test_workers_of_another_version_are_refused(cli, monkeypatch, address):
+    monkeypatch.setattr(cluster, "VERSION", "0.0.0")
+    assert "needs scmadesign 0.0.0" in cli("evaluate", "huang", "--scheduler", address).err
+
+
+def test_without_dask_the_extra_is_named(cli, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    assert cli("evaluate", "huang", "--scheduler", "tcp://127.0.0.1:1").refused("[dask]")

@@ -1,0 +1,140 @@
+import shlex
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+import scmadesign as sd
+from oracles import all_distances, random_codebook
+
+
+def search(init=None, threads=1, **options):
+    with ThreadPoolExecutor(threads) as executor:
+        return sd.optimize(init, executor=executor, **options)
+
+
+def test_a_short_search_beats_the_published_record_with_equal_powers():
+    result = search(starts=30)
+    assert result.med > 1.2972
+    assert result.med >= result.unpolished_med
+    assert result.codebook.user_energies == pytest.approx(1)
+    assert (result.stop_reason, result.starts) == ("starts", 30)
+
+
+def test_one_seed_gives_one_codebook_on_any_workers():
+    options = {
+        "users": 5,
+        "size": 2,
+        "resources": 3,
+        "graph": random_codebook(3, 5, 3).graph,
+        "starts": 25,
+        "seed": 4,
+    }
+    assert search(**options).codebook == search(threads=3, **options).codebook
+    assert search(**options).codebook == sd.optimize(workers=2, **options).codebook
+    assert search(**options).codebook != search(**options | {"seed": 5}).codebook
+
+
+@pytest.mark.parametrize("structure", ["linear", "antipodal", "free"])
+def test_structures_hold_on_an_irregular_graph(structure):
+    graph = [[1, 1], [0, 1], [0, 0]]
+    result = search(graph=graph, size=8, structure=structure, starts=2, power="total")
+    codewords = result.codebook.codewords
+    assert result.codebook.graph == sd.FactorGraph(graph)
+    assert result.med == pytest.approx(all_distances(result.codebook).min())
+    assert result.codebook.mean_energy == pytest.approx(1)
+    assert np.allclose(codewords, -codewords[:, :, ::-1]) == (structure != "free")
+    if structure == "linear":
+        assert codewords[..., 0] + codewords[..., 3] == pytest.approx(codewords[..., 1] + codewords[..., 2])
+
+
+def test_three_users_reach_the_simplex_and_stop():
+    result = search(users=3, starts=50)
+    assert result.med == pytest.approx(result.bound, abs=1e-4)
+    assert result.stop_reason == "bound"
+
+
+def test_refining_keeps_the_graph_and_improves_the_start():
+    result = search("deka", starts=2)
+    assert result.codebook.graph == sd.load("deka").graph
+    assert result.med > 1.15
+
+
+@pytest.mark.parametrize(("max_papr_db", "min_mpd"), [(0, None), (0.3, None), (None, 0.7), (0.5, 0.5)])
+def test_limits_hold_exactly(max_papr_db, min_mpd):
+    figures = sd.measure(search(starts=4, max_papr_db=max_papr_db, min_mpd=min_mpd).codebook)
+    assert max_papr_db is None or figures.papr_db <= max_papr_db + 1e-9
+    assert figures.mpd >= (min_mpd or 0)
+    assert figures.med > 1.0
+
+
+def test_limits_that_no_start_meets_are_reported():
+    with pytest.raises(sd.ComputationError, match=r"MPD >= 1\.3"):
+        search(users=2, starts=2, min_mpd=1.3, structure="linear")
+
+
+@pytest.mark.parametrize(
+    ("channel", "rival", "ebn0_db"),
+    [("awgn", "deka", 10), ("rayleigh-downlink", "huawei", 20), ("rayleigh-uplink", "huawei", 20)],
+)
+def test_ber_designs_lower_the_exact_union_bound(channel, rival, ebn0_db, monkeypatch):
+    monkeypatch.setattr("scmadesign.solvers.finish._WORK", 1e8)
+    result = search(objective="ber", channel=channel, starts=2)
+    own, other = (sd.union_bound(each, ebn0_db, channel=channel)[0].ber for each in (result.codebook, rival))
+    assert own < other
+    assert result.simulated.ebn0_db == ebn0_db
+
+
+def test_a_time_limit_too_short_for_a_start_leaves_a_valid_codebook():
+    result = search(size=16, time_limit=1e-3)
+    assert (result.stop_reason, result.starts) == ("time-limit", None)
+    assert result.med == pytest.approx(0.343, abs=1e-3)
+
+
+def test_the_recorded_command_repeats_the_run(cli):
+    first = cli(
+        "optimize", "--J", 4, "--M", 2, "--K", 4, "--N", 3, "--starts", 3, "--workers", 1, "--json"
+    ).json
+    stored = sd.load(first["output"])
+    assert first["med"] == sd.med(stored)
+    assert first["seconds"] > 0
+    assert stored.provenance.history[-1].med == pytest.approx(first["med"])
+    assert (
+        "upper bound" in cli(*shlex.split(stored.provenance.parameters["command"])[1:], "-o", "again.h5").out
+    )
+    assert sd.load("again.h5") == stored
+    assert cli("optimize").refused("codebook.h5", "--force")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("--J 5 --init deka", "disagrees with J = 5"),
+        ("--M 8 --init deka", "disagrees with M = 8"),
+        ("--J 7", "at most 6"),
+        ("--M 6", "power of two"),
+        ("--init missing.h5", "no such file"),
+        ("--method sdr --M 16", "--method search"),
+        ("--init chen-downlink-m8 --solver clarabel", "--solver scs"),
+        ("--M 32 --structure free", "--structure linear"),
+        ("--J 28 --K 8", "48 bits"),
+        ("--channel awgn", "--objective ber"),
+        ("--objective ber --channel ofdm-uplink", "rayleigh-uplink"),
+        ("--method sdr --max-papr 1", "--method search"),
+        ("--weights paper", "--method sdr"),
+        ("--init deka --weights -1", "above 0"),
+        ("--init deka --weights papers", "auto, paper"),
+        ("--max-papr -1", "PAPR"),
+        ("--min-mpd 2", "cannot be met"),
+        ("--time-limit 0", "time limit"),
+        ("--time-limit nan", "finite"),
+        ("--seed -1", "seed"),
+        ("--workers 0", "workers"),
+        ("--resume", "nothing to resume"),
+        ("-o nowhere/out.h5", "folder"),
+        ("-o out.xyz", ".h5"),
+    ],
+)
+def test_bad_input_is_refused_before_any_work(cli, tmp_path, arguments, cause):
+    assert cli("optimize", *arguments.split()).refused(cause)
+    assert not list(tmp_path.iterdir())

@@ -1,0 +1,70 @@
+import re
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import scmadesign as sd
+
+PUBLISHED = Path(__file__).parents[2] / "shared" / "published"
+OWN = [entry for entry in sd.catalogue() if entry.name.startswith("sd-")]
+
+
+@pytest.mark.parametrize("entry", sd.catalogue(), ids=lambda entry: entry.name)
+def test_each_entry_reproduces_its_header(entry):
+    codebook = sd.load(entry.name)
+    figures = sd.measure(codebook)
+    assert codebook.codewords.shape == (entry.users, entry.resources, entry.size)
+    assert (figures.med, figures.mpd) == pytest.approx((entry.med, entry.mpd), abs=5.1e-5)
+    assert figures.papr_db == pytest.approx(entry.papr_db, abs=5.1e-3)
+    assert codebook.provenance.citation == entry.citation != ""
+
+
+@pytest.mark.skipif(not PUBLISHED.is_dir(), reason="the printed tables are not beside this checkout")
+def test_entries_equal_the_printed_tables():
+    tables = sorted(PUBLISHED.glob("*.txt"))
+    assert tables
+    for table in tables:
+        assert np.array_equal(sd.load(table.stem).codewords.ravel(), np.loadtxt(table, complex).ravel())
+        stated = re.search(r"med ([\d.]+\d)", table.read_text())[1]
+        assert f"{sd.med(sd.load(table.stem)):.4f}" == stated
+
+
+@pytest.mark.parametrize("entry", OWN, ids=lambda entry: entry.name)
+def test_own_records_have_equal_powers_and_a_command(entry):
+    codebook = sd.load(entry.name)
+    assert codebook.user_energies == pytest.approx(1, abs=1e-9)
+    words = shlex.split(codebook.provenance.parameters["command"])
+    assert words[:2] == ["scmadesign", "optimize"]
+    assert {"--seed", "--starts"} <= set(words)
+
+
+@pytest.mark.parametrize(
+    "entry", [each for each in OWN if "-med-" in each.name], ids=lambda entry: entry.name
+)
+def test_med_records_beat_every_other_entry_of_their_size(entry):
+    shape = entry.users, entry.resources, entry.size
+    rivals = [each.med for each in sd.catalogue() if (each.users, each.resources, each.size) == shape]
+    assert entry.med == max(rivals) < sd.bound(*shape).value
+
+
+@pytest.mark.parametrize(
+    ("name", "rival", "channel", "ebn0_db"),
+    [
+        ("sd-ber-awgn", "huang", "awgn", 10),
+        ("sd-ber-downlink", "chen-downlink", "rayleigh-downlink", 20),
+        ("sd-ber-uplink", "chen-uplink", "rayleigh-uplink", 20),
+    ],
+)
+def test_ber_records_reproduce_their_bound_and_do_not_trail_the_published(name, rival, channel, ebn0_db):
+    own, other = (sd.union_bound(each, ebn0_db, channel=channel)[0].ber for each in (name, rival))
+    assert f"{own:.3e}" in sd.load(name).provenance.notes
+    assert own < 1.001 * other
+
+
+def test_list_and_unknown_names(cli):
+    listed = {entry["name"]: entry for entry in cli("list", "--json").json}
+    assert listed["huang"].keys() >= {"name", "users", "resources", "size", "med", "citation"}
+    assert re.search(r"huang +6 +4 +4 +1\.2972", cli("list").out)
+    assert cli("evaluate", "hwang").refused("hwang", "huang")

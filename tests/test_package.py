@@ -1,0 +1,74 @@
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import scmadesign as sd
+from scmadesign.cli.main import app
+
+COMMANDS = [command.name for command in app.registered_commands]
+
+
+def python(script, folder, **environment):
+    done = subprocess.run(
+        [sys.executable, "-c", script],
+        cwd=folder,
+        env=os.environ | environment,
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout.splitlines()[-1]
+
+
+def test_help_and_list_load_nothing_heavy(tmp_path):
+    script = (
+        "import sys; from scmadesign.cli.main import run; run(['--help']); run(['list']);"
+        "print(sorted({'cvxpy', 'numba', 'matplotlib', 'scipy', 'h5py'} & set(sys.modules)))"
+    )
+    assert python(script, tmp_path) == "[]"
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_each_commands_help_has_an_example(cli, command):
+    assert f"scmadesign {command}" in " ".join(cli(command, "--help").out.partition("Example")[2].split())
+
+
+def test_unknown_commands_and_options_get_one_line(cli):
+    assert cli("optimise").refused("optimise")
+    assert cli("bound", "--J", "six").refused("six")
+
+
+@pytest.mark.parametrize("name", sd.__all__)
+def test_each_public_name_loads_and_is_documented(name):
+    assert getattr(sd, name).__doc__
+    assert f"`{name}`" in (Path(__file__).parents[1] / "docs" / "api.md").read_text(encoding="utf-8")
+
+
+def test_kernels_are_cached(tmp_path):
+    script = (
+        "import scmadesign as sd; from scmadesign.pairs.walk import _advance;"
+        "sd.med(sd.load('deka')); print(sum(_advance.stats.cache_hits.values()))"
+    )
+    assert [python(script, tmp_path, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2)] == ["0", "1"]
+
+
+def test_works_where_no_cache_can_be_written(tmp_path):
+    """A file in each cache folder's place stops root too, which permissions would not."""
+    package, blocked = tmp_path / "scmadesign", tmp_path / "blocked"
+    skip = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(Path(sd.__file__).parent, package, ignore=skip)
+    shutil.copytree(
+        Path(sys.modules[sd.catalogue.__module__].__file__).parent,
+        package / "codebooks",
+        ignore=skip,
+        dirs_exist_ok=True,
+    )
+    for path in [blocked, *(folder / "__pycache__" for folder in package.glob("**/"))]:
+        path.touch()
+    script = "import scmadesign as sd; print(f\"{sd.med(sd.load('huang')):.4f}\", sd.__file__)"
+    homes = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocked))
+    assert python(script, tmp_path, **homes) == f"1.2972 {package / '__init__.py'}"
