@@ -25,7 +25,7 @@ def require_side(side: int, solver: str, alternative: str) -> None:
 
 def solve(problem: cp.Problem, solver: str, tolerance: float, seconds: float = math.inf) -> None:
     """Solve, from the last solution if there is one. Inexact answers pass: every caller checks its own."""
-    options: dict[str, Any] = {}
+    options: dict[str, Any] = {"accept_unknown": True}
     if solver == "scs":
         # SCS adapts its scale to about this on the half-steps; starting there spares the warm start.
         options = {"eps_abs": tolerance, "eps_rel": tolerance, "max_iters": 5000, "scale": 0.007}

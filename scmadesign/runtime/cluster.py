@@ -1,9 +1,10 @@
 """A Dask distributed cluster as an executor."""
 
+import asyncio
 import contextlib
 import logging
 from collections.abc import Iterator
-from concurrent.futures import Executor
+from concurrent.futures import Executor, ThreadPoolExecutor
 
 from scmadesign.errors import ComputationError, InputError
 from scmadesign.version import VERSION
@@ -22,7 +23,9 @@ def dask_executor(address: str) -> Iterator[Executor]:
     except ImportError:
         raise InputError("a scheduler needs Dask: install scmadesign with its [dask] extra") from None
     try:
-        with _quiet():
+        # On a thread, since a notebook's own event loop may be running on this one.
+        with _quiet(), ThreadPoolExecutor(1) as thread:
+            thread.submit(asyncio.run, _greet(address)).result()
             client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (ValueError, TypeError) as error:
         raise InputError(
@@ -48,6 +51,15 @@ def dask_executor(address: str) -> Iterator[Executor]:
     finally:
         with _quiet(), contextlib.suppress(TimeoutError):
             client.close(timeout=2)
+
+
+async def _greet(address: str) -> None:
+    """Shake hands under a deadline: Dask's client waits for ever on a port that accepts but stays silent."""
+    import distributed
+
+    security = distributed.Security().get_connection_args("client")
+    connection = await asyncio.wait_for(distributed.comm.connect(address, **security), CONNECT_SECONDS)
+    await connection.close()
 
 
 @contextlib.contextmanager

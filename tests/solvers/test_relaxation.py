@@ -39,9 +39,9 @@ def test_generated_constraints_give_the_optimum_of_all(monkeypatch):
     assert values[0] == pytest.approx(values[1], abs=1e-4)
 
 
-@pytest.mark.parametrize(("users", "solver"), [(3, "scs"), (2, "clarabel")])
-def test_few_users_meet_the_bound_from_a_random_start(users, solver):
-    result = sd.optimize("random", users=users, weights="paper", solver=solver, polish=False)
+@pytest.mark.parametrize(("users", "solver", "weights"), [(3, "scs", "paper"), (2, "clarabel", "auto")])
+def test_few_users_meet_the_bound_from_a_random_start(users, solver, weights):
+    result = sd.optimize("random", users=users, weights=weights, solver=solver, polish=False)
     assert result.med == pytest.approx(SIMPLEX, abs=5e-5)
     assert (result.stop_reason, result.method) == ("bound", "sdr")
     assert result.codebook.user_energies == pytest.approx(1)
