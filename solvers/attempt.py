@@ -1,6 +1,5 @@
 """One task of the search: from a start, or a kicked point, down to a local optimum."""
 
-import dataclasses
 import functools
 import math
 import time
@@ -32,6 +31,8 @@ _LADDER = (
     (1000, 0.05, 1.002),
     (6000, 0.05, math.inf),
 )
+# From here on, a descent stays in its basin.
+_GENTLE_RUNG = 2
 
 
 @dataclass(frozen=True)
@@ -104,19 +105,22 @@ def attempt(goal: Goal, plan: Plan, seed: int, seconds: float) -> Outcome:
     """Run one task. Unless time runs out, its outcome depends on the arguments alone."""
     random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(plan.number,)))
     space, deadline = goal.space(plan.structure), time.monotonic() + seconds
+    rung = 0
     with one_thread():
-        if plan.parent is not None:
-            point = plan.parent if plan.gentle else starts.kick(space, plan.parent, random)
+        if plan.parent is not None and plan.gentle:
+            point, rung = plan.parent, _GENTLE_RUNG
+        elif plan.parent is not None:
+            point = starts.kick(space, plan.parent, random)
+            # A hop that begins sharper keeps the fine structure that tells neighbouring optima apart.
+            rung = 0 if goal.channel else int(random.choice(3, p=(0.25, 0.45, 0.3)))
         elif goal.channel and plan.structure == "free" and random.random() < 0.7:
             linear = goal.space("linear")
             point = starts.fresh_start(linear, random, goal.fading)
-            point = space.point_of(
-                linear.codebook(_descend(goal, plan, linear, point, deadline).point).codewords
-            )
-            point, plan = point + 0.01 * space.random(random), dataclasses.replace(plan, gentle=True)
+            codewords = linear.codebook(_descend(goal, plan, linear, point, 0, deadline).point).codewords
+            point, rung = space.point_of(codewords) + 0.01 * space.random(random), _GENTLE_RUNG
         else:
             point = starts.fresh_start(space, random, goal.fading)
-        descent = _descend(goal, plan, space, point, deadline)
+        descent = _descend(goal, plan, space, point, rung, deadline)
         end = goal.limits.restore(space, descent.point) if descent.value > -math.inf else None
         return Outcome(end, -math.inf if end is None else goal.score(space, end), descent.out_of_time)
 
@@ -126,13 +130,13 @@ def one_thread() -> AbstractContextManager[object]:
     return _controller().limit(limits=1)
 
 
-def _descend(goal: Goal, plan: Plan, space: Space, point: np.ndarray, deadline: float) -> Descent:
+def _descend(goal: Goal, plan: Plan, space: Space, point: np.ndarray, rung: int, deadline: float) -> Descent:
     descent = Descent(space, point, goal.limits, deadline)
     cost, fresh = goal.cost(space.structure), plan.parent is None
     if not goal.fading:
         guess, largest = expected_med(goal.graph, goal.size), _set_size(space)
-        ladder = _LADDER[2 * plan.gentle : 2 if goal.channel else None]
-        if not plan.gentle and cost <= (AFFORDABLE if fresh else CHEAP):
+        ladder = _LADDER[rung : _GENTLE_RUNG if goal.channel else None]
+        if rung == 0 and cost <= (AFFORDABLE if fresh else CHEAP):
             for sharpness in (5, 11)[not fresh :]:
                 descent.over_all(Terms.smooth_minimum(sharpness / guess**2), sharpness, 60, 1e-5)
             ladder = ladder[1:]

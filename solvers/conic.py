@@ -2,11 +2,12 @@
 
 import math
 import warnings
-from typing import Any
-
-import cvxpy as cp
+from typing import TYPE_CHECKING, Any
 
 from scmadesign.errors import ComputationError, TooLargeError
+
+if TYPE_CHECKING:
+    import cvxpy
 
 # The largest side of a Hermitian matrix. Clarabel's memory grows with its fourth power.
 MAX_SIDE = {"scs": 96, "clarabel": 40}
@@ -23,8 +24,10 @@ def require_side(side: int, solver: str, alternative: str) -> None:
         )
 
 
-def solve(problem: cp.Problem, solver: str, tolerance: float, seconds: float = math.inf) -> None:
+def solve(problem: "cvxpy.Problem", solver: str, tolerance: float, seconds: float = math.inf) -> None:
     """Solve, from the last solution if there is one. Inexact answers pass: every caller checks its own."""
+    import cvxpy as cp
+
     options: dict[str, Any] = {"accept_unknown": True}
     if solver == "scs":
         # SCS adapts its scale to about this on the half-steps; starting there spares the warm start.

@@ -22,6 +22,7 @@ from scmadesign.solvers.closed_forms import closed_form_bound, dual_optimum
 from scmadesign.solvers.finish import pick_by_simulation, polish_all
 from scmadesign.solvers.journal import Journal
 from scmadesign.solvers.request import Request, command_line, make_request
+from scmadesign.solvers.sdr import alternate
 from scmadesign.solvers.search import Member, Search
 from scmadesign.solvers.starts import layered_start
 from scmadesign.solvers.weights import Weights
@@ -95,7 +96,7 @@ def optimize(
     weights: for `sdr`: `auto`, `paper`, a constant, or a weight for each half-step.
     solver: for `sdr`: `scs` or `clarabel`.
     starts, time_limit: the search ends at whichever comes first; with neither, after 60 seconds.
-    workers, executor: where the search's starts run.
+    workers, executor: where the work runs. The relaxation needs only one worker.
     checkpoint, resume: a file that keeps the run's state. Ctrl-C raises `Interrupted` with the best so far.
 
     >>> round(optimize(users=2, starts=2, workers=1).med, 3)
@@ -138,7 +139,7 @@ def optimize(
             if "journal" in saved.state:
                 journal.restore(saved.state["journal"])
             if request.method == "sdr":
-                reason = _relax(request, point, journal, saved)
+                reason = _relax(request, point, journal, saved, executor)
             else:
                 reason = _search(request, point, journal, saved, workers, executor)
         except KeyboardInterrupt:
@@ -163,15 +164,16 @@ def _begin(request: Request, journal: Journal) -> np.ndarray:
     return point
 
 
-def _relax(request: Request, point: np.ndarray, journal: Journal, saved: Checkpoint) -> str:
-    from scmadesign.solvers.sdr import alternate
-
+def _relax(
+    request: Request, point: np.ndarray, journal: Journal, saved: Checkpoint, executor: Executor | None
+) -> str:
     assert request.schedule is not None
     space = request.goal.space(request.structures[0])
     reserve = _reserve(request, journal)
-    reason = alternate(
-        space, point, request.schedule, request.solver, journal, saved, reserve, _target(request)
-    )
+    with worker_pool(executor, 1, processes=True) as pool:
+        reason = alternate(
+            space, point, request.schedule, request.solver, pool, journal, saved, reserve, _target(request)
+        )
     if request.polish and journal.best is not None:
         polish_all(request.goal, [(space, space.point_of(journal.best.codewords))], journal)
     return reason

@@ -13,6 +13,7 @@ from scmadesign.graph import FactorGraph, choose_graph
 from scmadesign.link.union import BOUNDED_CHANNELS
 from scmadesign.runtime.checkpoint import fingerprint
 from scmadesign.solvers.attempt import AFFORDABLE, Goal
+from scmadesign.solvers.conic import MAX_SIDE, require_side
 from scmadesign.solvers.limits import Limits
 from scmadesign.solvers.space import POWERS, STRUCTURES, difference_count
 from scmadesign.solvers.weights import Schedule, Weights, schedule
@@ -94,8 +95,6 @@ def make_request(
         raise InputError("--weights and --solver belong to --method sdr")
     structures = _structures(goal, structure, method, start)
     if method == "sdr":
-        from scmadesign.solvers.conic import MAX_SIDE, require_side
-
         solver, weights = solver or "scs", "auto" if weights is None else weights
         require_choice("solver", solver, MAX_SIDE)
         require_side(math.prod(goal.space(structures[0]).shape), solver, "--method search")

@@ -1,15 +1,19 @@
 """Algorithm 1 of Huang et al.: alternating maximisation with an exact penalty, on the relaxation."""
 
 import math
+import time
+import uuid
 import warnings
+from typing import Any
 
 import numpy as np
 
 from scmadesign.codebook import HistoryStep
 from scmadesign.errors import ComputationError, TooLargeError
 from scmadesign.runtime.checkpoint import Checkpoint
+from scmadesign.runtime.workers import Pool
+from scmadesign.solvers.attempt import one_thread
 from scmadesign.solvers.journal import Journal, from_lists, to_lists
-from scmadesign.solvers.relaxation import HalfStep
 from scmadesign.solvers.space import Space
 from scmadesign.solvers.weights import Schedule
 
@@ -19,6 +23,7 @@ _GAP = 1e-3
 _PATIENCE = 20
 _STALL = 1e-4
 _TOLERANCE, _FINE_TOLERANCE = 1e-4, 1e-5
+_latest: dict[str, Any] = {}
 
 
 def alternate(
@@ -26,28 +31,32 @@ def alternate(
     point: np.ndarray,
     schedule: Schedule,
     solver: str,
+    pool: Pool,
     journal: Journal,
     saved: Checkpoint,
     reserve: float,
     target: float,
 ) -> str:
-    """Run half-steps from a point, offering each extracted codebook. Return the stop reason."""
+    """Run half-steps from a point, offering each extracted codebook. Return the stop reason.
+
+    They run on a worker, because a solver does not return for a signal, and SCS can even swallow Ctrl-C.
+    """
     matrix = np.outer(point, point.conj())
     if "sdr" in saved.state:
         matrix = from_lists(saved.state["sdr"])
-    half_step = HalfStep(space, solver)
+    run = uuid.uuid4().hex
     while (reason := _stop_reason(journal, schedule, reserve, target)) is None:
         steps = _steps(journal)
         weight = schedule.weights[len(steps)]
         # Close to rank one and to a standstill, the solver's error would hide what is left to gain.
         settled = steps and steps[-1].penalty_gap < 0.1 * _GAP and steps[-1].rank_ratio < RANK_ONE  # type: ignore[operator]
         try:
-            found, distance2 = half_step.solve(
-                matrix,
-                weight,
-                _FINE_TOLERANCE if settled else _TOLERANCE,
-                lambda: journal.seconds_left - reserve,
-            )
+            tolerance, seconds = _FINE_TOLERANCE if settled else _TOLERANCE, journal.seconds_left - reserve
+            future = pool.submit(_solve_half_step, run, space, solver, matrix, weight, tolerance, seconds)
+            while not pool.finished([future]):
+                if journal.seconds_left <= reserve:
+                    raise ComputationError("out of time")
+            found, distance2 = pool.result(future)
         except (ComputationError, TooLargeError) as error:
             if journal.seconds_left <= reserve:
                 reason = "time-limit"
@@ -77,6 +86,20 @@ def alternate(
             f"rank one was not reached (ratio {ratio:.1e}); keeping the best codebook seen", stacklevel=2
         )
     return reason
+
+
+def _solve_half_step(
+    run: str, space: Space, solver: str, other: np.ndarray, weight: float, tolerance: float, seconds: float
+) -> tuple[np.ndarray, float]:
+    """The task. A worker keeps its latest run's problem, whose last solution is the next warm start."""
+    deadline = time.monotonic() + seconds
+    from scmadesign.solvers.relaxation import HalfStep
+
+    half_step = _latest.get(run) or HalfStep(space, solver)
+    _latest.clear()
+    _latest[run] = half_step
+    with one_thread():
+        return half_step.solve(other, weight, tolerance, lambda: deadline - time.monotonic())
 
 
 def _steps(journal: Journal) -> list[HistoryStep]:

@@ -39,7 +39,7 @@ def test_each_commands_help_has_an_example(cli, command):
 
 def test_unknown_commands_and_options_get_one_line(cli):
     assert cli("optimise").refused("optimise")
-    assert cli("bound", "--J", "six").refused("six")
+    assert cli("bound", "--J", "six").refused("--J", "integer")
 
 
 @pytest.mark.parametrize("name", sd.__all__)

@@ -111,6 +111,7 @@ def test_a_resumed_search_gives_the_same_codebook(tmp_path):
     assert [step.med for step in resumed.history] == [step.med for step in whole.history]
 
 
+@pytest.mark.filterwarnings("ignore:rank one")
 def test_a_resumed_relaxation_goes_on_from_its_last_half_step(tmp_path):
     options = {"init": "random", "users": 3, "weights": [0.3, 0.4, 0.5, 0.6], "polish": False}
     with pytest.raises(sd.Interrupted):

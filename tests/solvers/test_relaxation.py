@@ -1,4 +1,5 @@
 import math
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -68,8 +69,8 @@ def test_a_solver_failure_is_said_and_the_start_is_kept(monkeypatch):
         raise sd.ComputationError("scs failed")
 
     monkeypatch.setattr(relaxation, "solve", fail)
-    with pytest.warns(UserWarning, match="scs failed"):
-        result = sd.optimize("deka", polish=False)
+    with pytest.warns(UserWarning, match="scs failed"), ThreadPoolExecutor(1) as here:
+        result = sd.optimize("deka", polish=False, executor=here)
     assert result.stop_reason == "solver-failed"
     assert result.med == pytest.approx(sd.med(sd.load("deka").normalized(per_user=True)))
 
