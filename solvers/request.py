@@ -220,6 +220,6 @@ def _structure_of(goal: Goal, start: Codebook) -> str:
         centred = start.codewords - start.codewords.mean(axis=2, keepdims=True)
         for structure in ("linear", "antipodal"):
             held = goal.size * np.linalg.norm(goal.space(structure).point_of(centred)) ** 2
-            if held >= (1 - 1e-6) * np.linalg.norm(centred) ** 2:
+            if held >= (1 - 1e-13) * np.linalg.norm(centred) ** 2:
                 return structure
     return "free"
