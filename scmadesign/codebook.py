@@ -152,6 +152,15 @@ class Codebook:
         )
 
 
+def require_codebook(value: object) -> Codebook:
+    """Return the value if it is a Codebook."""
+    if not isinstance(value, Codebook):
+        raise InputError(
+            f"expected a Codebook, as load(name) or Codebook(array) gives, not {type(value).__name__}"
+        )
+    return value
+
+
 def require_size(size: int) -> None:
     """Refuse a number of codewords that is not a power of two from 2 to MAX_SIZE."""
     require_integer("M, the number of codewords,", size, least=2, most=MAX_SIZE)
@@ -175,7 +184,7 @@ def noise_power(codebook: Codebook, ebn0_db: float) -> float:
     0.05
     """
     require_number("Eb/N0 in dB", ebn0_db, least=-MAX_DECIBELS, most=MAX_DECIBELS)
-    return codebook.mean_energy / codebook.bits_per_codeword / 10 ** (ebn0_db / 10)
+    return require_codebook(codebook).mean_energy / codebook.bits_per_codeword / 10 ** (ebn0_db / 10)
 
 
 def _validated(codewords: ArrayLike) -> np.ndarray:

@@ -106,6 +106,8 @@ class Curve:
 
     def gain_db(self, other: "Curve", target_ber: float) -> float | None:
         """How many dB less than `other` this curve needs for the target; None if either does not cross it."""
+        if not isinstance(other, Curve):
+            raise InputError(f"expected a curve to compare with, not {type(other).__name__}")
         own, theirs = self.required_db(target_ber), other.required_db(target_ber)
         return None if own is None or theirs is None else theirs - own
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from scmadesign.codebook import Codebook, bit_table
+from scmadesign.codebook import Codebook, bit_table, require_codebook
 from scmadesign.codebooks.catalogue import catalogue_names, load_entry
 from scmadesign.errors import InputError
 from scmadesign.formats.contents import Array, FormatNote
@@ -45,6 +45,8 @@ def load(
     else:
         matches = difflib.get_close_matches(text.lower(), catalogue_names(), n=3, cutoff=0.5)
         hint = f"nearest names: {', '.join(matches)}" if matches else "`scmadesign list` shows the names"
+        if text.lstrip("-").replace(".", "", 1).isdigit():
+            hint = "join a list of numbers with commas, as in 2,4,6"
         raise InputError(f"{text}: no such file or catalogue name; {hint}")
     return _with_bits_reversed(codebook) if msb_first else codebook
 
@@ -57,8 +59,7 @@ def save(codebook: Codebook, path: PathLike, *, overwrite: bool = True, msb_firs
     """
     from scmadesign.formats.writing import encode, extension_of
 
-    if not isinstance(codebook, Codebook):
-        raise InputError(f"expected a Codebook to save, not {type(codebook).__name__}")
+    require_codebook(codebook)
     check_output(path, overwrite)
     content, note = encode(_with_bits_reversed(codebook) if msb_first else codebook, extension_of(path))
     write_atomically(path, content, overwrite)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scmadesign.codebook import Codebook
+from scmadesign.codebook import Codebook, require_codebook
 from scmadesign.graph import FactorGraph
 from scmadesign.pairs.differences import Differences, codebook_differences, difference_vectors
 from scmadesign.pairs.near import ZERO_DISTANCE2, closest, pairs_within
@@ -102,6 +102,6 @@ def resource_distances(codebook: Codebook) -> tuple[float | None, ...]:
 
 
 def _unit_differences(codebook: Codebook) -> tuple[Codebook, list[Differences], list[np.ndarray]]:
-    unit = codebook.normalized()
+    unit = require_codebook(codebook).normalized()
     differences = codebook_differences(unit)
     return unit, differences, difference_vectors(unit.graph, unit.codewords, differences)

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from scmadesign.codebook import Codebook
-from scmadesign.errors import InputError, TooLargeError, require_integer, require_number
+from scmadesign.codebook import Codebook, require_codebook
+from scmadesign.errors import TooLargeError, require_integer, require_number
 from scmadesign.pairs.differences import Differences, codebook_differences, difference_vectors
 from scmadesign.pairs.near import ZERO_DISTANCE2, closest, pair_counts
 from scmadesign.pairs.walk import Walk
@@ -66,8 +66,7 @@ def distance_spectrum(
     >>> [round(distance, 4) for distance in qpsk.distances], qpsk.pairs, qpsk.bit_errors
     ([1.4142, 2.0], (4, 2), (4, 4))
     """
-    if not isinstance(codebook, Codebook):
-        raise InputError(f"expected a Codebook, such as load() returns, not {type(codebook).__name__}")
+    require_codebook(codebook)
     if count is not None:
         require_integer("the number of distances", count, most=MAX_LINES)
     if max_distance is not None:

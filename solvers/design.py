@@ -1,6 +1,8 @@
 """`optimize`: design a codebook by the relaxation or by the search, and finish it."""
 
 import math
+import os
+import warnings
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 
@@ -111,6 +113,7 @@ def optimize(
         if isinstance(init, Codebook)
         else str(init),
         graph=None if graph is None else load_graph(graph),
+        graph_name=os.fspath(graph) if isinstance(graph, str | os.PathLike) else "GRAPH",
         users=users,
         resources=resources,
         size=size,
@@ -144,7 +147,16 @@ def optimize(
                 reason = _search(request, point, journal, saved, workers, executor)
         except KeyboardInterrupt:
             raise Interrupted(journal.best and _result(request, journal, "interrupted")) from None
-    return _result(request, journal, reason)
+    result = _result(request, journal, reason)
+    if (
+        start is not None
+        and power == "user"
+        and objective == "med"
+        and result.med < (own := med(start)) - 1e-6
+    ):
+        cause = "equal user energies (see --power total)" + " and the limits" * bool(request.goal.limits)
+        warnings.warn(f"the start's own MED is {own:.4f}, but the result must have {cause}", stacklevel=2)
+    return result
 
 
 def _begin(request: Request, journal: Journal) -> np.ndarray:
@@ -160,7 +172,9 @@ def _begin(request: Request, journal: Journal) -> np.ndarray:
     codebook = space.codebook(point)
     if goal.limits.hold(codebook):
         journal.offer(codebook, goal.score(space, point))
-        journal.record("start", space.med(point))
+        journal.record(
+            "start", space.med(point), objective=math.exp(-journal.score) if goal.channel else None
+        )
     return point
 
 
@@ -196,9 +210,14 @@ def _search(
         )
     candidates = [(goal.space(each.structure), each.point) for each in search.elite[:_FINALISTS]]
     if journal.best is None:
+        saved.discard()
         raise ComputationError(
             f"none of {search.done} starts met {goal.limits}: the limits may be impossible; loosen them, "
             "or allow more time or starts"
+        )
+    if not search.done and reason == "time-limit":
+        warnings.warn(
+            "the time ran out before one start had finished: allow more for a good design", stacklevel=3
         )
     if goal.channel is not None:
         finalists = dict.fromkeys([journal.best, *(space.codebook(end) for space, end in candidates)])
@@ -233,7 +252,11 @@ def _result(request: Request, journal: Journal, reason: str) -> Design:
         repeat["starts"] = journal.figures["starts"]
     provenance = Provenance(
         method=request.method,
-        parameters={**request.settings, "stop_reason": reason, "command": command_line(repeat)},
+        parameters={
+            **request.settings,
+            "stop_reason": reason,
+            "command": command_line(repeat, request.graph_name),
+        },
         seed=request.seed,
         version=VERSION,
         history=tuple(journal.history),

@@ -10,6 +10,7 @@ from scmadesign.codebook import Codebook
 from scmadesign.errors import Interrupted, TooLargeError
 from scmadesign.link.chain import ScmaLink
 from scmadesign.link.channels import Channel
+from scmadesign.link.detector import ITERATIONS
 from scmadesign.link.montecarlo import Sweep, Trial, simulate
 from scmadesign.link.wiring import table_entries
 from scmadesign.metrics import med
@@ -19,7 +20,6 @@ from scmadesign.solvers.journal import Journal
 from scmadesign.solvers.polish import polish
 from scmadesign.solvers.space import Space
 
-_ITERATIONS = 15
 _ERRORS = 4000
 # Bits times table entries for each finalist: about a second of one core.
 _WORK = 1e10
@@ -62,7 +62,7 @@ def pick_by_simulation(
     for number, codebook in enumerate(finalists, 1):
         try:
             watch(Progress("", None, ""))
-            link = ScmaLink(codebook, Channel(goal.channel or "awgn"), "mpa", _ITERATIONS)
+            link = ScmaLink(codebook, Channel(goal.channel or "awgn"), "mpa", ITERATIONS)
             (point,) = simulate(
                 [Sweep(f"finalist {number}", [Trial(link, goal.ebn0_db)], {})],
                 min_errors=_ERRORS,

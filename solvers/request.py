@@ -40,6 +40,7 @@ class Request:
     polish: bool
     seed: int
     settings: dict[str, Any]
+    graph_name: str
 
 
 def make_request(
@@ -47,6 +48,7 @@ def make_request(
     start: Codebook | None,
     init_name: str | None,
     graph: FactorGraph | None,
+    graph_name: str,
     users: int | None,
     resources: int | None,
     size: int | None,
@@ -71,6 +73,8 @@ def make_request(
     require_choice("power rule", power, POWERS)
     require_choice("structure", structure, ("auto", *STRUCTURES))
     require_integer("the seed", seed, least=0)
+    if polish not in (True, False):
+        raise InputError(f"polish must be True or False, not {polish!r}")
     if starts is not None:
         require_integer("the number of starts", starts)
     if time_limit is not None:
@@ -128,12 +132,23 @@ def make_request(
     plan = None if weights is None else schedule(weights, chosen, size)
     settings = {key: value for key, value in settings.items() if value is not None}
     return Request(
-        goal, start, method, structures, plan, solver or "", starts, time_limit, polish, int(seed), settings
+        goal,
+        start,
+        method,
+        structures,
+        plan,
+        solver or "",
+        starts,
+        time_limit,
+        polish,
+        int(seed),
+        settings,
+        graph_name,
     )
 
 
-def command_line(settings: dict[str, Any]) -> str:
-    """The command that repeats a run. A graph of the user's own stands as GRAPH."""
+def command_line(settings: dict[str, Any], graph_name: str) -> str:
+    """The command that repeats a run."""
     flags = {
         "users": "J",
         "resources": "K",
@@ -152,7 +167,7 @@ def command_line(settings: dict[str, Any]) -> str:
     }
     words = ["scmadesign", "optimize"]
     for key, value in settings.items():
-        text = "GRAPH" if key == "graph" else ",".join(map(str, np.ravel(value)))
+        text = graph_name if key == "graph" else ",".join(map(str, np.ravel(value)))
         if key == "polish" and not value:
             words.append("--no-polish")
         elif key != "init_codewords" and text != str(implied.get(key)):

@@ -72,3 +72,47 @@ def test_works_where_no_cache_can_be_written(tmp_path):
     script = "import scmadesign as sd; print(f\"{sd.med(sd.load('huang')):.4f}\", sd.__file__)"
     homes = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocked))
     assert python(script, tmp_path, **homes) == f"1.2972 {package / '__init__.py'}"
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: sd.measure("huang"),
+        lambda: sd.med([[[1, -1]]]),
+        lambda: sd.noise_power("huang", 3),
+        lambda: sd.evaluate("huang", []).gain_db("deka", 0.01),
+        lambda: sd.evaluate("huang", [], progress=True),
+        lambda: sd.save_results("out.json", sd.evaluate("huang", [])),
+        lambda: sd.optimize(polish="no"),
+        lambda: sd.multicast(precoder="none", antennas=128),
+    ],
+)
+def test_ordinary_slips_in_python_raise_the_projects_error(call):
+    with pytest.raises(sd.InputError):
+        call()
+
+
+def test_ordinary_slips_on_the_command_line_get_a_hint(cli):
+    assert cli("evaluate", "huang", "--ebn0", 2, 4).refused("commas")
+    assert cli("evaluate", "huang", "--detector", "ml", "--iterations", 3).refused("--iterations")
+    assert "holds 0 alone" in cli("evaluate", "huang", "--ebn0", "0:10:2").err
+
+
+def test_a_closed_pipe_loses_no_file(tmp_path):
+    command = [
+        sys.executable,
+        "-m",
+        "scmadesign",
+        "evaluate",
+        "huang",
+        "--ebn0",
+        "4",
+        "-o",
+        "a.csv",
+        "--plot",
+        "a.svg",
+    ]
+    with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE) as process:
+        process.stdout.close()
+    assert process.returncode == 0
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["a.csv", "a.svg"]

@@ -7,10 +7,8 @@ import numpy as np
 
 from scmadesign.codebook import Codebook
 from scmadesign.errors import InputError, TooLargeError, require_choice
-from scmadesign.link.detector import DETECTORS, Detector
+from scmadesign.link.detector import DETECTORS, ITERATIONS, Detector
 from scmadesign.loading import CodebookSource, load
-
-ITERATIONS = 15
 
 
 def listed(what: str, values: Any, choices: Collection[str] | None = None) -> list[Any]:

@@ -170,6 +170,7 @@ def _axis(snr_db: Any, ebn0_db: Any, angle_deg: Any) -> tuple[str, list[float], 
 def _cases(codebooks: Any, scheme: Any, precoder: Any, antennas: Any, cells: Any) -> list[_Case]:
     schemes, precoders = listed("scheme", scheme, SCHEMES), listed("precoder", precoder, PRECODERS)
     kinds = listed("kind of cell", cells, CELLS)
+    refuse_unless(precoders != ["none"], "with a precoder: none means one antenna", antennas=antennas)
     sizes = None if antennas is None else listed("number of antennas", antennas)
     cases = []
     for codebook in load_all(codebooks):
@@ -197,6 +198,8 @@ def _settings(
     codebook = case.codebook
     settings = case._asdict() | {"codebook": codebook.name, "codewords": fingerprint(codebook.codewords)}
     settings["channel"] = channel
+    if case.precoder == "none":
+        settings["antennas"] = 1
     if channel != "iid":
         settings["spread_deg"] = SPREAD_DEG if spread_deg is None else spread_deg
     if case.cells == "multi" and not case.takes_turns:

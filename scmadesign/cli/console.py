@@ -3,6 +3,7 @@
 import contextlib
 import json
 import math
+import os
 import sys
 import time
 from collections.abc import Iterable, Iterator, Sequence
@@ -20,7 +21,7 @@ def printable(text: str) -> str:
 
 def say(line: str = "") -> None:
     """Print a line of the result."""
-    print(printable(line))
+    _emit(printable(line) + "\n")
 
 
 def warn(message: str, prefix: str = "note") -> None:
@@ -30,7 +31,7 @@ def warn(message: str, prefix: str = "note") -> None:
 
 def print_json(value: Any) -> None:
     """Print one JSON value. NaN and infinity, which JSON lacks, become null."""
-    print(json.dumps(_finite(value), indent=2, allow_nan=False))
+    _emit(json.dumps(_finite(value), indent=2, allow_nan=False) + "\n")
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], left: Sequence[int] = (0,)) -> None:
@@ -45,7 +46,10 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], left: Sequ
         table.add_column(Text(printable(title)), justify="left" if column in left else "right")
     for row in rows:
         table.add_row(*(Text(printable(cell)) for cell in row))
-    Console(width=100_000).print(table)
+    console = Console(width=100_000)
+    with console.capture() as drawn:
+        console.print(table)
+    _emit(drawn.get())
 
 
 def print_fields(fields: Iterable[tuple[str, str]]) -> None:
@@ -82,6 +86,14 @@ def live_progress() -> Iterator[ProgressCallback]:
             bar.update(task, total=1, completed=share, **text)  # type: ignore[arg-type]
 
         yield show
+
+
+def _emit(text: str) -> None:
+    """Write to standard output. A reader that has left, as `head` does, must not stop files being written."""
+    try:
+        print(text, end="", flush=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 class _Log:

@@ -4,6 +4,7 @@ import math
 import re
 from typing import TYPE_CHECKING
 
+from scmadesign.cli.console import warn
 from scmadesign.errors import InputError
 
 if TYPE_CHECKING:
@@ -35,6 +36,8 @@ def parse_numbers(option: str, text: str) -> list[float]:
         steps = (stop - start) / step
         if steps < 0:
             raise InputError(f"{option}: the range {item} is reversed (the order is start:step:stop)")
+        if len(parts) == 3 and 0 < steps < 1 - 1e-9:
+            warn(f"{option}: the range {item} holds {start:g} alone (the order is start:step:stop)")
         if len(values) + steps >= _MOST_VALUES:
             raise InputError(f"{option}: more than {_MOST_VALUES} values")
         values += [round(start + step * count, 10) + 0.0 for count in range(int(steps + 1e-9) + 1)]

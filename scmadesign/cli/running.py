@@ -11,9 +11,12 @@ from scmadesign.runtime.progress import ProgressCallback
 Result = TypeVar("Result")
 
 
-def checkpoint_beside(output: Path) -> Path:
-    """Where the run that writes `output` keeps its checkpoint."""
-    return output.with_name(f"{output.name}.checkpoint")
+def checkpoint_beside(output: Path, resume: bool) -> Path:
+    """Where the run that writes `output` keeps its checkpoint. Only a resumed run may find one there."""
+    from scmadesign.runtime.checkpoint import protect_earlier_run
+
+    protect_earlier_run(checkpoint := Path(f"{output}.checkpoint"), resume)
+    return checkpoint
 
 
 def run_and_keep(

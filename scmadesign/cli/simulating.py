@@ -22,7 +22,7 @@ MinErrors = Annotated[
 MaxBits = Annotated[
     float | None, Option("--max-bits", metavar="N", help="End a point at this many bits.  [default: 1e7]")
 ]
-Iterations = Annotated[int, Option("--iterations", help="Rounds of message passing.")]
+Iterations = Annotated[int | None, Option("--iterations", help="Rounds of message passing.  [default: 15]")]
 DetectorName = Annotated[str, Option("--detector", metavar="NAME", help="mpa, max-log or ml.")]
 TargetBer = Annotated[
     float | None,
@@ -73,6 +73,7 @@ class Simulation:
             raise InputError("--resume needs the interrupted run's -o FILE, beside which its checkpoint lies")
         if self.target_ber is not None:
             require_number("--target-ber", self.target_ber, above=0, below=1)
+        checkpoint = checkpoint_beside(self.output, self.resume) if self.output else None
         # What an interrupted run wrote is the resumed run's to replace.
         overwrite = self.force or self.resume
         if self.output is not None:
@@ -81,7 +82,6 @@ class Simulation:
             from scmadesign.plots.canvas import check_figure_output
 
             check_figure_output(self.plot, overwrite)
-        checkpoint = checkpoint_beside(self.output) if self.output else None
         rule = {"min_errors": self.min_errors, "max_bits": self.max_bits}
         options = {key: value for key, value in rule.items() if value is not None} | {
             "seed": self.seed,
@@ -94,7 +94,7 @@ class Simulation:
             try:
                 if self.output is not None:
                     save_results(curves, self.output)
-            finally:  # a failed write must not lose the counts, nor a closed pipe the file
+            finally:  # a failed write must not lose the counts
                 show(curves)
             if self.plot is not None and any(curve.ber for curve in curves):
                 from scmadesign.plots.ber import plot_ber

@@ -132,7 +132,9 @@ def choose_reading(array: Array, convention: str, layout: Layout | None = None) 
     if told.reading is None:
         return told
     better = [other for other in readings if other.explained_zeros > told.reading.explained_zeros]
-    return Choice(told.reading, "as asked", [other for other in better if other.is_typical])
+    obeyed = not array.by_user or told.reading.layout == layout.name
+    reason = "as asked" if obeyed else f"from the order of K and M in {layout.name}, as the users stand apart"
+    return Choice(told.reading, reason, [other for other in better if other.is_typical])
 
 
 def all_readings(array: Array) -> Iterator[Reading]:

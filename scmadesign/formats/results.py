@@ -27,8 +27,8 @@ def check_results_output(path: PathLike, overwrite: bool) -> None:
 
 def save_results(curves: Curve | Iterable[Curve], path: PathLike, *, overwrite: bool = True) -> None:
     """Write simulated curves atomically, as .h5, .csv or .json."""
-    check_results_output(path, overwrite)
     records = [curve.to_dict() for curve in as_curves(curves)]
+    check_results_output(path, overwrite)
     write_atomically(path, _ENCODERS[Path(path).suffix.lower()](records), overwrite)
 
 

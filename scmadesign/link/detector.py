@@ -13,6 +13,7 @@ from scmadesign.pairs.walk import user_order
 from scmadesign.runtime.lanes import LANES
 
 DETECTORS = ("mpa", "max-log", "ml")
+ITERATIONS = 15
 MAX_TABLE_ENTRIES = 2**20
 MAX_JOINT_BITS = 24
 MAX_ITERATIONS = 1000
@@ -34,7 +35,7 @@ class Observation(NamedTuple):
 class Detector:
     """Detects one codebook, of about unit energy. It keeps no state, so threads may share it."""
 
-    def __init__(self, codebook: Codebook, method: str = "mpa", iterations: int = 15) -> None:
+    def __init__(self, codebook: Codebook, method: str = "mpa", iterations: int = ITERATIONS) -> None:
         require_choice("detector", method, DETECTORS)
         require_integer("the number of iterations", iterations, most=MAX_ITERATIONS)
         entries, joint_bits = sum(table_entries(codebook)), codebook.users * codebook.bits_per_codeword

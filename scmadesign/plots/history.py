@@ -15,6 +15,8 @@ def plot_history(
 ) -> Axes:
     """Draw the MED of each step in a designed codebook's history, stage by stage, below the upper bound.
 
+    A design for BER shows its objective instead.
+
     against: `step` or `seconds`.
     bound: by default the tighter of the dual and packing bounds for the codebook's size.
 
@@ -32,20 +34,25 @@ def plot_history(
         )
     bound = closed_form_bound(loaded) if bound is None else bound
     require_number("the bound", bound, least=0)
+    for_ber = loaded.provenance.parameters.get("objective") == "ber"
     ax = new_axes(ax)
     places = np.arange(len(history)) if against == "step" else np.array([step.seconds for step in history])
-    meds = np.array([step.med for step in history], float)
+    values = np.array([step.objective if for_ber else step.med for step in history], float)
     stages = np.array([step.stage for step in history])
-    ax.axhline(bound, color="0.2", linestyle="--", linewidth=1.0, label=f"upper bound, {bound:.4f}")
-    best = np.fmax.accumulate(meds)
-    ax.step(places, best, where="post", color="0.55", linewidth=1.0, label=f"best so far, {best[-1]:.4f}")
+    if for_ber:
+        ax.set(yscale="log", ylabel="BER: approximate union bound, or simulated")
+    else:
+        ax.axhline(bound, color="0.2", linestyle="--", linewidth=1.0, label=f"upper bound, {bound:.4f}")
+        best = np.fmax.accumulate(values)
+        ax.step(places, best, where="post", color="0.55", linewidth=1.0, label=f"best so far, {best[-1]:.4f}")
+        ax.set_ylabel(r"MED / $\sqrt{E_s}$")
     for number, stage in enumerate(dict.fromkeys(stages.tolist())):
         own, style = stages == stage, series_style(number)
         style["markersize"] *= 0.8 if own.sum() <= 60 else 0.4
-        ax.plot(places[own], meds[own], linestyle="none", label=plain_name(stage), **style)
+        ax.plot(places[own], values[own], linestyle="none", label=plain_name(stage), **style)
     if against == "step":
         ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
-    ax.set(xlabel=against, ylabel=r"MED / $\sqrt{E_s}$", title=titled(loaded.name, "convergence"))
+    ax.set(xlabel=against, title=titled(loaded.name, "convergence"))
     light_grid(ax)
     ax.legend(loc="best", fontsize="small", framealpha=0.9, edgecolor="0.8")
     return ax

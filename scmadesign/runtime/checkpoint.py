@@ -3,6 +3,7 @@
 import contextlib
 import hashlib
 import json
+import os
 import time
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -31,6 +32,12 @@ class Checkpoint:
         if time.monotonic() - self._written >= SECONDS_BETWEEN_WRITES:
             self.save()
 
+    def discard(self) -> None:
+        """Remove the file, when the run has ended and resuming could add nothing."""
+        self.state = {}
+        if self._path is not None:
+            Path(self._path).unlink(missing_ok=True)
+
     def save(self) -> None:
         """Write the state."""
         if self._path is not None:
@@ -50,9 +57,8 @@ def checkpointed(path: PathLike | None, settings: Mapping[str, Any], resume: boo
     if path is None and resume:
         raise InputError("nothing to resume from: name the interrupted run's output (its checkpoint)")
     if path is not None:
-        if not resume and Path(path).exists():
-            raise InputError(f"{path} holds an earlier run: continue it with --resume, or delete it")
         check_writable(path, overwrite=True)
+        protect_earlier_run(path, resume)
     checkpoint = Checkpoint(path, _read_state(path, stated) if path and resume else {}, stated)
     try:
         yield checkpoint
@@ -61,6 +67,12 @@ def checkpointed(path: PathLike | None, settings: Mapping[str, Any], resume: boo
         with contextlib.suppress(InputError):
             if checkpoint.state:
                 checkpoint.save()
+
+
+def protect_earlier_run(path: PathLike, resume: bool) -> None:
+    """Refuse to start afresh over a checkpoint."""
+    if not resume and os.path.exists(path):
+        raise InputError(f"{path} holds an earlier run: continue it with --resume, or delete it")
 
 
 def fingerprint(array: np.ndarray) -> str:

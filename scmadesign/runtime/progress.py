@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from scmadesign.errors import InputError
+
 
 @dataclass(frozen=True)
 class Progress:
@@ -19,4 +21,6 @@ ProgressCallback = Callable[[Progress], None]
 def report(callback: ProgressCallback | None, stage: str, fraction: float | None, detail: str) -> None:
     """Pass progress to the callback, if there is one."""
     if callback is not None:
+        if not callable(callback):
+            raise InputError(f"progress must be a function that takes a Progress, not {callback!r}")
         callback(Progress(stage, None if fraction is None else min(fraction, 1.0), detail))

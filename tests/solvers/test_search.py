@@ -68,9 +68,18 @@ def test_limits_hold_exactly(max_papr_db, min_mpd):
     assert figures.med > 1.0
 
 
-def test_limits_that_no_start_meets_are_reported():
-    with pytest.raises(sd.ComputationError, match=r"MPD >= 1\.3"):
-        search(users=2, starts=2, min_mpd=1.3, structure="linear")
+def test_limits_that_no_start_meets_are_reported_and_leave_nothing(cli, tmp_path):
+    outcome = cli(
+        "optimize", "--J", 2, "--starts", 2, "--min-mpd", 1.3, "--structure", "linear", "--workers", 1
+    )
+    assert (outcome.status, outcome.out) == (1, "")
+    assert "MPD >= 1.3" in outcome.err
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_result_below_the_unscaled_start_says_why():
+    with pytest.warns(UserWarning, match=r"own MED is 0\.9424.*equal user energies"):
+        search("deka", time_limit=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -83,18 +92,19 @@ def test_ber_designs_lower_the_exact_union_bound(channel, rival, ebn0_db, monkey
     own, other = (sd.union_bound(each, ebn0_db, channel=channel)[0].ber for each in (result.codebook, rival))
     assert own < other
     assert result.simulated.ebn0_db == ebn0_db
+    assert sd.plot_history(result.codebook).lines[-1].get_ydata().tolist() == [result.simulated.ber]
 
 
 def test_a_time_limit_too_short_for_a_start_leaves_a_valid_codebook():
-    result = search(size=16, time_limit=1e-3)
+    with pytest.warns(UserWarning, match="before one start"):
+        result = search(size=16, time_limit=1e-3)
     assert (result.stop_reason, result.starts) == ("time-limit", None)
     assert result.med == pytest.approx(0.343, abs=1e-3)
 
 
-def test_the_recorded_command_repeats_the_run(cli):
-    first = cli(
-        "optimize", "--J", 4, "--M", 2, "--K", 4, "--N", 3, "--starts", 3, "--workers", 1, "--json"
-    ).json
+def test_the_recorded_command_repeats_the_run(cli, tmp_path):
+    (tmp_path / "my graph.txt").write_text("1 1 0 1\n0 1 1 1\n")
+    first = cli("optimize", "--graph", "my graph.txt", "--M", 2, "--starts", 3, "--workers", 1, "--json").json
     stored = sd.load(first["output"])
     assert first["med"] == sd.med(stored)
     assert first["seconds"] > 0

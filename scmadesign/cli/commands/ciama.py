@@ -32,7 +32,7 @@ def command(
     detector: Annotated[
         str | None, Option(metavar="NAME", help="mpa, max-log or ml.  [default: mpa]")
     ] = None,
-    iterations: Annotated[int | None, Option(help="Rounds of message passing.  [default: 15]")] = None,
+    iterations: simulating.Iterations = None,
     union_bound: Annotated[
         bool | None, Option("--union-bound/--no-union-bound", help="[default: where it is quick]")
     ] = None,

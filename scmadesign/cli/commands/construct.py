@@ -77,6 +77,7 @@ def command(
         },
     }
     # What an interrupted run wrote is the resumed run's to replace.
+    checkpoint = checkpoint_beside(output, resume)
     check_output(output, force or resume)
     if plot is not None:
         from scmadesign.plots.canvas import check_figure_output
@@ -84,7 +85,6 @@ def command(
         check_figure_output(plot, force or resume)
         if not make_request(family, **design).grids:
             raise InputError("--plot draws a parameter search, and there is none: see --search in the help")
-    checkpoint = checkpoint_beside(output)
     run: dict[str, Any] = {"restarts": restarts, "seed": seed, "time_limit": time_limit, "resume": resume}
 
     def keep(result: "Construction") -> None:

@@ -25,7 +25,7 @@ def command(
     channel: Annotated[str, Option(metavar="NAME", help=_CHANNEL_HELP)] = "awgn",
     ebn0: Annotated[str | None, Option(metavar="DB", help=_EBN0_HELP)] = None,
     detector: simulating.DetectorName = "mpa",
-    iterations: simulating.Iterations = 15,
+    iterations: simulating.Iterations = None,
     min_errors: simulating.MinErrors = None,
     max_bits: simulating.MaxBits = None,
     ber: Annotated[bool, Option("--ber/--no-ber", help="Simulate, or give the metrics alone.")] = True,
@@ -63,9 +63,13 @@ def command(
     """
     from scmadesign.evaluation import evaluate
     from scmadesign.link.channels import Channel
+    from scmadesign.link.detector import ITERATIONS
 
     if not ber and (ebn0, plot, target_ber, analytic, union_bound or None, per_user or None) != (None,) * 6:
         raise InputError("--no-ber simulates nothing: leave out --ebn0, --plot and the other BER options")
+    if detector == "ml" and iterations is not None:
+        raise InputError("--iterations applies only to the mpa and max-log detectors")
+    iterations = ITERATIONS if iterations is None else iterations
     stated: dict[str, Any] = {
         "rician_k": rician_k,
         "fft_size": fft_size,

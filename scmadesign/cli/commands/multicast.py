@@ -58,7 +58,7 @@ def command(
     detector: Annotated[
         str | None, Option(metavar="NAME", help="mpa, max-log or ml.  [default: mpa]")
     ] = None,
-    iterations: Annotated[int | None, Option(help="Rounds of message passing.  [default: 15]")] = None,
+    iterations: simulating.Iterations = None,
     min_errors: simulating.MinErrors = None,
     max_bits: simulating.MaxBits = None,
     target_ber: simulating.TargetBer = None,

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from scmadesign.solvers.design import Design
 
 _CHANNEL_HELP = "ber: awgn, rayleigh-downlink or rayleigh-uplink.  [default: awgn]"
-_EBN0_HELP = "ber: the Eb/N0 to design for.  [default: 10 in AWGN at M = 4; 20 in fading]"
+_EBN0_HELP = "ber: the one Eb/N0 to design for.  [default: 10 in AWGN at M = 4; 20 in fading]"
 _WEIGHTS_HELP = "sdr: auto, paper, a constant, or a list with one for each half-step.  [default: auto]"
 
 
@@ -73,6 +73,7 @@ def command(
     from scmadesign.loading import check_output, load, save
     from scmadesign.solvers.design import optimize
 
+    checkpoint = checkpoint_beside(output, resume)
     check_output(output, overwrite=force or resume)
     start: Any = init
     if layout is not None or variable is not None:
@@ -83,7 +84,6 @@ def command(
     if weights is not None and not weights.isalpha():
         numbers = parse_numbers("--weights", weights)
         schedule = numbers if len(numbers) > 1 else numbers[0]
-    checkpoint = checkpoint_beside(output)
     design = functools.partial(
         optimize,
         start,
@@ -139,8 +139,10 @@ def _show(result: "Design", output: Path, as_json: bool) -> None:
         return
     energies = " ".join(f"{energy:.3f}" for energy in codebook.user_energies)
     fields = [("MED", f"{result.med:.4f}")]
-    if simulated is None:
+    if codebook.provenance.parameters["objective"] == "med":
         fields.append(("before the polish", f"{result.unpolished_med:.4f}"))
+    elif simulated is None:
+        fields.append(("BER", "not simulated; `scmadesign evaluate` measures it"))
     else:
         rate = f"{simulated.ber:.2e}" if simulated.bit_errors else f"< {simulated.interval[1]:.1e}"
         counts = f"{simulated.bit_errors} errors in {simulated.bits} bits"
