@@ -48,8 +48,8 @@ def alternate(
     while (reason := _stop_reason(journal, schedule, reserve, target)) is None:
         steps = _steps(journal)
         weight = schedule.weights[len(steps)]
-        # Close to rank one and to a standstill, the solver's error would hide what is left to gain.
-        settled = steps and steps[-1].penalty_gap < 0.1 * _GAP and steps[-1].rank_ratio < RANK_ONE  # type: ignore[operator]
+        # At a standstill and at the end, the solver's error would hide what is left to gain.
+        settled = _stalled(steps, 5) or 0.93 * schedule.enough <= len(steps) < schedule.enough
         try:
             tolerance, seconds = _FINE_TOLERANCE if settled else _TOLERANCE, journal.seconds_left - reserve
             future = pool.submit(_solve_half_step, run, space, solver, matrix, weight, tolerance, seconds)
@@ -106,15 +106,19 @@ def _steps(journal: Journal) -> list[HistoryStep]:
     return [step for step in journal.history if step.stage == "sdr"]
 
 
+def _stalled(steps: list[HistoryStep], count: int) -> bool:
+    """Whether the last half-steps have left the MED where it was."""
+    meds = [step.med for step in steps[-count - 1 :]]
+    return len(meds) > count and max(meds) - meds[0] < _STALL * meds[0]
+
+
 def _stop_reason(journal: Journal, schedule: Schedule, reserve: float, target: float) -> str | None:
     steps = _steps(journal)
     rank_one = journal.figures.get("rank_ratio", math.inf) <= RANK_ONE
     if journal.score >= target and steps:
         return "bound"
-    if rank_one and len(steps) > _PATIENCE and journal.figures["penalty_gap"] < _GAP:
-        meds = [step.med for step in steps]
-        if max(meds[-_PATIENCE:]) - meds[-_PATIENCE - 1] < _STALL * meds[-1]:
-            return "converged"
+    if rank_one and journal.figures["penalty_gap"] < _GAP and _stalled(steps, _PATIENCE):
+        return "converged"
     if len(steps) >= (schedule.enough if rank_one else len(schedule.weights)):
         return "schedule" if rank_one else "rank-not-one"
     return "time-limit" if journal.seconds_left <= reserve else None
