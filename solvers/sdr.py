@@ -18,9 +18,8 @@ from scmadesign.solvers.space import Space
 from scmadesign.solvers.weights import Schedule
 
 RANK_ONE = 1e-4
-_GAP = 1e-3
-# The paper's test on the gap alone also holds on plateaus, which can last ten half-steps.
-_PATIENCE = 20
+# The paper's test, a gap under 1e-3, lies within SCS's error, and holds on plateaus of ten half-steps too.
+_PATIENCE = 15
 _STALL = 1e-4
 _TOLERANCE, _FINE_TOLERANCE = 1e-4, 1e-5
 _latest: dict[str, Any] = {}
@@ -117,7 +116,7 @@ def _stop_reason(journal: Journal, schedule: Schedule, reserve: float, target: f
     rank_one = journal.figures.get("rank_ratio", math.inf) <= RANK_ONE
     if journal.score >= target and steps:
         return "bound"
-    if rank_one and journal.figures["penalty_gap"] < _GAP and _stalled(steps, _PATIENCE):
+    if rank_one and _stalled(steps, _PATIENCE):
         return "converged"
     if len(steps) >= (schedule.enough if rank_one else len(schedule.weights)):
         return "schedule" if rank_one else "rank-not-one"

@@ -14,8 +14,8 @@ Weights = str | float | Sequence[float]
 
 # Huang et al.'s weights, with the last iteration of each for w1 and for w2.
 _PAPER = (0.1, 6, 6), (0.15, 27, 26), (0.2, 35, 34), (0.25, 59, 58), (0.3, 71, 71), (0.35, 72, 72)
-_AUTOMATIC_STEPS = 40
-_MOST_STEPS = 150
+_AUTOMATIC_STEPS = 24
+_MOST_STEPS = 100
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ def schedule(weights: Weights, graph: FactorGraph, size: int) -> Schedule:
             return Schedule(values, len(values))
         # A small weight takes long steps and a large one holds the rank. This is 0.03 for (6, 4, 4).
         first = 1.64 * expected_med(graph, size) ** 2 / (graph.users * size**2)
-        return Schedule(tuple(first * 1.03**step for step in range(_MOST_STEPS)), _AUTOMATIC_STEPS)
+        return Schedule(tuple(first * 1.05**step for step in range(_MOST_STEPS)), _AUTOMATIC_STEPS)
     given = list(weights) if np.iterable(weights) else [weights] * _MOST_STEPS
     if not given:
         raise InputError("the sequence of weights is empty")
