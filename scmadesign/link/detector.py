@@ -52,6 +52,12 @@ class Detector:
         self.wiring = wire(codebook)
         self._method, self._size, self._users = method, codebook.size, codebook.users
         self._iterations = _GUESS_ITERATIONS if method == "ml" else int(iterations)
+        # Unrolling for the graph pays only where the tables are small, and each variant must be compiled.
+        graph = codebook.graph
+        unrolled = graph.is_regular and graph.resource_degrees[0] > 2 and max(table_entries(codebook)) <= 256
+        self._degrees = tuple(
+            (0,) * own[0] * unrolled for own in (graph.resource_degrees, graph.user_degrees)
+        )
         self._plan = _joint_plan(codebook)
         # A chunk of a simulation should take milliseconds, whatever the size.
         work = max(entries, 2**joint_bits // 16 if method == "ml" else 0)
@@ -108,6 +114,7 @@ class Detector:
             float(observation.noise_power),
             _whole_lanes(log_priors if max_log else np.exp(log_priors), np.float32),
             self._iterations,
+            self._degrees,
             (0,) * self._size,
             (0,) * max_log,
             workspace(self.wiring),

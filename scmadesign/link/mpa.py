@@ -1,7 +1,8 @@
 """The message passing kernel: float32, sixteen blocks at a time, for any graph, M and gains.
 
-Two tuples make constants of what the loops depend on: `sized` is M long, and `logs` is empty for sum-product
-on probabilities and not for max-log on their logarithms. numba compiles one version for each pair of lengths.
+Tuples make constants of what the loops depend on, since numba compiles a version for each length. `sized` is
+M long. `logs` is empty for sum-product on probabilities, and not for max-log on their logarithms. `degrees`
+holds one as long as every resource's degree and one as long as every user's, or empty ones for any graph.
 """
 
 import math
@@ -48,7 +49,7 @@ def _fill_table(
     logs: tuple,
 ) -> None:
     """Write one resource's likelihoods, relative to the largest."""
-    size, (first, last), (real, imaginary) = len(sized), edges, scratch
+    size, (first, degree), (real, imaginary) = len(sized), edges, scratch
     received, gains, scale, resource, block = observed
     antennas, resources, blocks = received.shape
     sent_real, sent_imaginary = registers(sized), registers(sized)
@@ -57,15 +58,15 @@ def _fill_table(
         x, y = lanes.load_complex(received, (antenna * resources + resource) * blocks + block)
         real[0], imaginary[0] = x * scale, y * scale
         nearest, count = splat(np.inf), 1
-        for edge in range(first, last):
-            x, y = scale, splat(0)
+        for position in range(degree):
+            edge, x, y = np.uintp(first + position), scale, splat(0)
             if gains.size:
-                x, y = lanes.load_complex(gains, (antenna * len(points) + edge) * blocks + block)
+                x, y = lanes.load_complex(gains, (antenna * len(points) + first + position) * blocks + block)
                 x, y = x * scale, y * scale
             for m in range(size):
                 u, v = splat(points[edge, m].real), splat(points[edge, m].imag)
                 sent_real[m], sent_imaginary[m] = x * u - y * v, x * v + y * u
-            if edge < last - 1:
+            if position < degree - 1:
                 for row in range(count - 1, -1, -1):
                     x, y = real[row], imaginary[row]
                     for m in range(size):
@@ -155,6 +156,7 @@ def pass_messages(
     noise_power: float,
     priors: np.ndarray,
     iterations: int,
+    degrees: tuple[tuple, tuple],
     sized: tuple,
     logs: tuple,
     memory: np.ndarray,
@@ -179,6 +181,7 @@ def pass_messages(
     scratch = rows_at(memory, scratch_at * LANES), rows_at(memory, halfway * LANES)
     scale = splat(math.sqrt((1.0 if len(logs) else math.log2(math.e)) / noise_power))
     neutral, product = splat(0 if len(logs) else 1), registers(sized)
+    per_resource, per_user = len(degrees[0]), len(degrees[1])
     mode = lanes.swap_float_mode(lanes.FLUSH_DENORMALS)
     for block in range(0, blocks, LANES):
         for row in range(users * size):
@@ -189,28 +192,31 @@ def pass_messages(
         lowest = splat(1)
         for iteration in range(iterations):
             for user in range(users if iteration else 0):
-                for own in range(first_of_user[user], first_of_user[user + 1]):
+                first = first_of_user[user]
+                degree = per_user or first_of_user[user + 1] - first
+                for own in range(degree):
                     for m in range(size):
                         product[m] = prior[user * size + m]
-                    for other in range(first_of_user[user], first_of_user[user + 1]):
+                    for other in range(degree):
                         if other != own:
-                            at = user_edges[other] * size
+                            at = user_edges[np.uintp(first + other)] * size
                             for m in range(size):
                                 product[m] = _times(product[m], outward[at + m], logs)
-                    at = user_edges[own] * size
+                    at = user_edges[np.uintp(first + own)] * size
                     for m in range(size):
                         inward[at + m] = product[m]
             for resource in range(len(first_edge) - 1):
-                first, last = first_edge[resource], first_edge[resource + 1]
-                if first == last:
+                first = first_edge[resource]
+                degree = per_resource or first_edge[resource + 1] - first
+                if not degree:
                     continue
                 table = rows_at(memory, first_entry[resource] * LANES)
                 if iteration == 0:
                     observed = received, gains, scale, resource, block
-                    _fill_table(table, scratch, points, (first, last), observed, sized, logs)
+                    _fill_table(table, scratch, points, (first, degree), observed, sized, logs)
                 incoming = rows_at(memory, (inward_at + first * size) * LANES)
                 outgoing = rows_at(memory, (outward_at + first * size) * LANES)
-                peak = _update_resource(table, scratch, incoming, outgoing, last - first, sized, logs)
+                peak = _update_resource(table, scratch, incoming, outgoing, degree, sized, logs)
                 lowest = smaller(peak, lowest)
         for user in range(users):
             for m in range(size):
