@@ -8,11 +8,10 @@ column for each codeword. A file without a table names a family as its `method`,
 import json
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-import numpy as np
-
-from scmadesign.codebook import Codebook, Provenance
-from scmadesign.constructions.families import build_codewords
+if TYPE_CHECKING:
+    from scmadesign.codebook import Codebook
 
 _TABLES = Path(__file__).parent / "tables"
 
@@ -46,8 +45,14 @@ def catalogue() -> list[CatalogueEntry]:
     return [_entry(name, _read(name)[0]) for name in catalogue_names()]
 
 
-def load_entry(name: str) -> Codebook:
+def load_entry(name: str) -> "Codebook":
     """Return the catalogue's codebook of that name."""
+    # Imported here, so that listing needs no NumPy.
+    import numpy as np
+
+    from scmadesign.codebook import Codebook, Provenance
+    from scmadesign.constructions.families import build_codewords
+
     header, rows = _read(name)
     entry = _entry(name, header)
     provenance = Provenance(

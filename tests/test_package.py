@@ -27,7 +27,7 @@ def python(script, folder, **environment):
 def test_help_and_list_load_nothing_heavy(tmp_path):
     script = (
         "import sys; from scmadesign.cli.main import run; run(['--help']); run(['list']);"
-        "print(sorted({'cvxpy', 'numba', 'matplotlib', 'scipy', 'h5py'} & set(sys.modules)))"
+        "print(sorted({'cvxpy', 'numba', 'matplotlib', 'numpy', 'h5py'} & set(sys.modules)))"
     )
     assert python(script, tmp_path) == "[]"
 

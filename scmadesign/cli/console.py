@@ -36,20 +36,16 @@ def print_json(value: Any) -> None:
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], left: Sequence[int] = (0,)) -> None:
     """Print a table; the columns in `left` align left and the others right. No cell is cut short."""
-    from rich import box
-    from rich.console import Console
-    from rich.table import Table
-    from rich.text import Text
+    from rich.cells import cell_len  # rich's own tables would double the time of `list`
 
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
-    for column, title in enumerate(header):
-        table.add_column(Text(printable(title)), justify="left" if column in left else "right")
-    for row in rows:
-        table.add_row(*(Text(printable(cell)) for cell in row))
-    console = Console(width=100_000)
-    with console.capture() as drawn:
-        console.print(table)
-    _emit(drawn.get())
+    table = [[printable(cell) for cell in row] for row in (header, *rows)]
+    widths = [max(map(cell_len, column)) for column in zip(*table, strict=True)]
+    lines = []
+    for row in table:
+        gaps = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
+        lines.append("  ".join(row[i] + gap if i in left else gap + row[i] for i, gap in enumerate(gaps)))
+    lines.insert(1, "-" * cell_len(lines[0]))
+    _emit("".join(f"{line.rstrip()}\n" for line in lines))
 
 
 def print_fields(fields: Iterable[tuple[str, str]]) -> None:

@@ -124,7 +124,7 @@ def main():
         print(f"{name:32} {value:7.1f} Mbit/s")
     print(f"{'peak memory, 1e7 and 1e9 bits':32} {small:7.0f} and {large:.0f} MB")
     ratios = {
-        "detection over scalar MPA": (rates["detection"] / rates["scalar MPA"], 20),
+        "detection over scalar MPA": (rates["detection"] / rates["scalar MPA"], 50),
         "chain over detection": (rates["chain"] / rates["detection"], 0.5),
         "two threads over one": (rates["chain, two threads"] / rates["chain"], 1.7),
         "detection, 20 dB over 4 dB": (rates["detection at 20 dB"] / rates["detection at 4 dB"], 0.9),
