@@ -28,7 +28,8 @@ def solve(problem: "cvxpy.Problem", solver: str, tolerance: float, seconds: floa
     """Solve, from the last solution if there is one. Inexact answers pass: every caller checks its own."""
     import cvxpy as cp
 
-    options: dict[str, Any] = {"accept_unknown": True}
+    # At its default regularisation, Clarabel breaks down on half of the runs that near rank one.
+    options: dict[str, Any] = {"static_regularization_constant": 1e-6, "accept_unknown": True}
     if solver == "scs":
         # SCS adapts its scale to about this on the half-steps; starting there spares the warm start.
         options = {"eps_abs": tolerance, "eps_rel": tolerance, "max_iters": 5000, "scale": 0.007}

@@ -48,6 +48,13 @@ def test_few_users_meet_the_bound_from_a_random_start(users, solver, weights):
     assert result.codebook.user_energies == pytest.approx(1)
 
 
+@pytest.mark.parametrize("seed", [1, 3, 4])
+def test_clarabel_survives_nearing_rank_one(seed):
+    with ThreadPoolExecutor(1) as here:
+        result = sd.optimize("random", users=2, solver="clarabel", seed=seed, polish=False, executor=here)
+    assert result.stop_reason == "bound"
+
+
 def test_the_papers_schedule():
     weights = schedule("paper", sd.FactorGraph.standard(), 4).weights
     assert len(weights) == 144
@@ -64,6 +71,7 @@ def test_missing_rank_one_is_said_and_the_start_is_kept():
     assert result.med >= sd.med(start.normalized(per_user=True)) - 1e-9
 
 
+@pytest.mark.filterwarnings("ignore:the start")
 def test_a_solver_failure_is_said_and_the_start_is_kept(monkeypatch):
     def fail(*_):
         raise sd.ComputationError("scs failed")
