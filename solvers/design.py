@@ -152,7 +152,7 @@ def optimize(
         start is not None
         and power == "user"
         and objective == "med"
-        and result.med < (own := med(start)) - 1e-6
+        and result.med < (own := med(start)) - 1e-3
     ):
         cause = "equal user energies (see --power total)" + " and the limits" * bool(request.goal.limits)
         warnings.warn(f"the start's own MED is {own:.4f}, but the result must have {cause}", stacklevel=2)
