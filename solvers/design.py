@@ -134,7 +134,7 @@ def optimize(
         seed=seed,
     )
     # A little is kept back for starting up and for writing the result.
-    limit = request.time_limit and request.time_limit - min(0.04 * request.time_limit, 3)
+    limit = request.time_limit and request.time_limit - min(0.08 * request.time_limit, 5)
     journal = Journal(limit, progress)
     with checkpointed(checkpoint, request.settings, resume) as saved, one_thread():
         try:
