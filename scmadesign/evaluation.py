@@ -11,7 +11,7 @@ from scmadesign.curves import Curve
 from scmadesign.errors import InputError, Interrupted, require_choice, require_integer
 from scmadesign.link.chain import ScmaLink
 from scmadesign.link.channels import Channel
-from scmadesign.link.detector import DETECTORS, MAX_ITERATIONS
+from scmadesign.link.detector import DETECTORS, ITERATIONS, MAX_ITERATIONS
 from scmadesign.link.montecarlo import RunOptions, Sweep, Trial, decibel_list, simulate
 from scmadesign.link.union import QUICK_COST, UnionBound, bound_cost, has_bound, union_bounds
 from scmadesign.loading import CodebookSource, load
@@ -74,7 +74,7 @@ def evaluate(
     channel: str | Channel = "awgn",
     antennas: int | None = None,
     detector: str = "mpa",
-    iterations: int = 15,
+    iterations: int = ITERATIONS,
     union_bound: bool | None = None,
     analytic: str | None = None,
     **options: Unpack[RunOptions],

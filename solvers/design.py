@@ -107,11 +107,7 @@ def optimize(
     start = None if init is None or (isinstance(init, str) and init == "random") else load(init)
     request = make_request(
         start=start,
-        init_name=None
-        if init is None
-        else (init.name or "START")
-        if isinstance(init, Codebook)
-        else str(init),
+        init_name=_name_of(init),
         graph=None if graph is None else load_graph(graph),
         graph_name=os.fspath(graph) if isinstance(graph, str | os.PathLike) else "GRAPH",
         users=users,
@@ -157,6 +153,13 @@ def optimize(
         cause = "equal user energies (see --power total)" + " and the limits" * bool(request.goal.limits)
         warnings.warn(f"the start's own MED is {own:.4f}, but the result must have {cause}", stacklevel=2)
     return result
+
+
+def _name_of(init: CodebookSource | None) -> str | None:
+    """How the recorded command names the start."""
+    if isinstance(init, Codebook):
+        return init.name or "START"
+    return None if init is None else str(init)
 
 
 def _begin(request: Request, journal: Journal) -> np.ndarray:
