@@ -41,7 +41,7 @@ class FactorGraph:
             raise InputError(f"a factor graph is a resources x users matrix, not of shape {values.shape}")
         if max(values.shape) > MAX_NODES:
             raise InputError(f"a factor graph has at most {MAX_NODES} users and {MAX_NODES} resources")
-        if values.dtype.kind not in "biuf" or not np.isin(values, (0, 1)).all():
+        if values.dtype.kind not in "biuf" or ((values != 0) & (values != 1)).any():
             raise InputError("a factor graph holds only 0 and 1")
         silent = np.flatnonzero(~values.any(axis=0))
         if silent.size:

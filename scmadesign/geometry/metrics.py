@@ -15,10 +15,10 @@ from scmadesign.codebook import Codebook
 from scmadesign.errors import TooLargeError
 from scmadesign.geometry.contraction import contraction_plan
 from scmadesign.geometry.pairs.differences import Differences, codebook_differences, difference_vectors
-from scmadesign.geometry.pairs.near import ZERO_DISTANCE2, closest, pairs_within
-from scmadesign.geometry.pairs.ranges import DistanceRange, distance_range
+from scmadesign.geometry.pairs.near import ZERO_DISTANCE2, pairs_within
+from scmadesign.geometry.pairs.ranges import distance_range, min_distance
 from scmadesign.geometry.pairs.walk import MAX_STEPS, Budget
-from scmadesign.geometry.projections import merged_entries, points_by_resource
+from scmadesign.geometry.projections import merged_entries, point_numbers
 from scmadesign.graph import FactorGraph
 from scmadesign.runtime import clock
 
@@ -104,7 +104,7 @@ class Distances:
         self.unit = codebook.normalized()
         self.differences = codebook_differences(self.unit)
         self.vectors = difference_vectors(self.unit.graph, self.unit.codewords, self.differences)
-        self.range: DistanceRange = distance_range(self.unit.graph, self.vectors, steps)
+        self.range = distance_range(self.unit.graph, self.vectors, steps)
         self._steps = steps
 
     def exact_med(self) -> float:
@@ -120,8 +120,7 @@ class Distances:
         """Count the pairs at the MED and those near it. A count beyond the budget is None."""
         distance, graph = self.exact_med(), self.unit.graph
         # Each user with two equal codewords triples the patterns at distance 0, and a count visits them all.
-        repeating = sum(bool((own[1:] ** 2).sum(axis=(1, 2)).min() <= ZERO_DISTANCE2) for own in self.vectors)
-        if repeating > _MOST_REPEATING_USERS:
+        if sum(own**2 <= ZERO_DISTANCE2 for own in self.range.user_distances) > _MOST_REPEATING_USERS:
             return None, None
         radii2 = [
             (distance * (1 + MULTIPLICITY_TOLERANCE)) ** 2 + ZERO_DISTANCE2,
@@ -154,7 +153,7 @@ def range_text(low: float, high: float) -> str:
 def measure(codebook: Codebook, steps: float = ROUTINE_STEPS) -> Metrics:
     """Return every figure that searches of so many steps each can find."""
     found = Distances(codebook, steps)
-    unit, (low, high, _), exact = found.unit, found.range, found.range.is_exact
+    unit, high, exact = found.unit, found.range.high, found.range.is_exact
     multiplicity, near_pairs = found.pair_counts() if exact else (None, None)
     try:
         on_resources = resource_distances(unit, steps / unit.resources)
@@ -168,12 +167,12 @@ def measure(codebook: Codebook, steps: float = ROUTINE_STEPS) -> Metrics:
         mpd=mpd(unit),
         papr_db=papr_db(unit),
         user_energies=tuple(unit.user_energies.tolist()),
-        user_distances=tuple(math.sqrt((own[1:] ** 2).sum(axis=(1, 2)).min()) for own in found.vectors),
+        user_distances=found.range.user_distances,
         resource_distances=on_resources,
         near_pairs=near_pairs,
-        med_low=low,
+        med_low=found.range.low,
         med_high=high,
-        projections=max(count for counts in points_by_resource(codebook) for count in counts),
+        projections=int(point_numbers(codebook).max()) + 1,
         table_entries=(entries := sum(merged_entries(codebook))),
         diversity=diversity(unit),
         short_cycles=short_cycles(unit.graph),
@@ -234,7 +233,7 @@ def resource_distances(codebook: Codebook, steps: float = MAX_STEPS) -> tuple[fl
         alone = FactorGraph(np.ones((1, len(users))))
         differences = [Differences.of(unit.user_codewords[user][resource, None]) for user in users]
         vectors = difference_vectors(alone, unit.codewords[list(users), resource, None], differences)
-        return math.sqrt(closest(alone, vectors, Budget(steps))[1])
+        return min_distance(alone, vectors, steps)
 
     sending = enumerate(map(unit.graph.users_of, range(unit.resources)))
     return tuple(distance(resource, users) if users else None for resource, users in sending)

@@ -4,6 +4,7 @@ Only equal values count as one point, so nothing here depends on a tolerance.
 """
 
 import math
+from itertools import islice
 
 import numpy as np
 
@@ -25,12 +26,7 @@ def numbered(values: np.ndarray) -> tuple[int, ...]:
     return tuple(numbers.setdefault(each, len(numbers)) for each in values.tolist())
 
 
-def points_by_resource(codebook: Codebook) -> list[list[int]]:
-    """For each resource, how many distinct points each of its users has there."""
-    counts = iter((point_numbers(codebook).max(axis=1) + 1).tolist())
-    return [[next(counts) for _ in range(degree)] for degree in codebook.graph.resource_degrees]
-
-
 def merged_entries(codebook: Codebook) -> list[int]:
     """For each resource, the choices of one distinct point for each of its users; 0 if it is idle."""
-    return [math.prod(counts) if counts else 0 for counts in points_by_resource(codebook)]
+    counts = iter((point_numbers(codebook).max(axis=1) + 1).tolist())  # The edges are ordered by resource.
+    return [math.prod(islice(counts, degree)) if degree else 0 for degree in codebook.graph.resource_degrees]

@@ -7,7 +7,8 @@ import numpy as np
 
 from scmadesign.codebook import Codebook, Sizes, user_sizes
 from scmadesign.geometry.pairs.differences import Differences
-from scmadesign.geometry.pairs.near import Near, closest, nearest
+from scmadesign.geometry.pairs.near import Near, nearest
+from scmadesign.geometry.pairs.ranges import min_distance
 from scmadesign.geometry.subsets import POWERS as POWERS
 from scmadesign.graph import FactorGraph
 from scmadesign.solvers.problem.structures import FREE, Structure
@@ -128,7 +129,7 @@ class Space:
 
     def med(self, point: np.ndarray) -> float:
         """The exact MED at a point on the power rule."""
-        return float(np.sqrt(closest(self.graph, self.vectors(point))[1]))
+        return min_distance(self.graph, self.vectors(point))
 
     def _even(self) -> tuple[np.ndarray, tuple[Differences, ...], np.ndarray]:
         """The basis, differences and coefficients of users that have one M."""

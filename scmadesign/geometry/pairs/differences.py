@@ -34,9 +34,9 @@ class Differences:
     def of(cls, columns: np.ndarray) -> "Differences":
         """Group the differences between the columns of a real or complex matrix."""
         size = columns.shape[1]
-        first, second = np.triu_indices(size, 1)
-        parts = np.concatenate([columns.real, columns.imag])
-        parts = parts[np.tile(columns.any(axis=1), 2)]
+        first, second = np.nonzero(np.arange(size)[:, None] < np.arange(size))
+        used = columns[columns.any(axis=1)]
+        parts = np.concatenate([used.real, used.imag])
         keys = np.rint((parts[:, first] - parts[:, second]).T / (_SAME * np.abs(parts).max())).astype(int)
         flip = keys[np.arange(len(keys)), (keys != 0).argmax(axis=1)] < 0
         first, second = np.where(flip, second, first), np.where(flip, first, second)
@@ -45,10 +45,10 @@ class Differences:
         counts = np.bincount(group.ravel())
         bit_errors = np.bincount(group.ravel(), bit_table(size).sum(axis=1)[first ^ second])
         return cls(
-            np.r_[0, first[chosen], second[chosen]],
-            np.r_[0, second[chosen], first[chosen]],
-            np.r_[size, counts, counts].astype(float),
-            np.r_[0, bit_errors, bit_errors],
+            np.concatenate([[0], first[chosen], second[chosen]]),
+            np.concatenate([[0], second[chosen], first[chosen]]),
+            np.concatenate([[size], counts, counts], dtype=float),
+            np.concatenate([[0], bit_errors, bit_errors]),
         )
 
     def __len__(self) -> int:

@@ -61,20 +61,6 @@ def nearest(
     return Near(np.concatenate(patterns).take(order, axis=0), distances2[order])
 
 
-def closest(
-    graph: FactorGraph, vectors: list[np.ndarray], budget: Budget | None = None
-) -> tuple[np.ndarray, float]:
-    """Return a closest pattern and its squared distance, for vectors of about unit energy."""
-    one_user = min(float((own[1:] ** 2).sum(axis=(1, 2)).min()) for own in vectors)
-    # A small radius prunes the most branches. The last radius is sure to hold a pattern of one user.
-    for share in (1e-3, 0.05, 1.001):
-        near = nearest(graph, vectors, 1, share * one_user + ZERO_DISTANCE2, budget or Budget())
-        if len(near.patterns):
-            break
-    distance2 = float(near.distances2[0])
-    return near.patterns[0], distance2 if distance2 > ZERO_DISTANCE2 else 0.0
-
-
 def pair_counts(patterns: np.ndarray, differences: list[Differences]) -> np.ndarray:
     """How many unordered pairs of superimposed codewords each pattern and its negative stand for."""
     return np.prod([own.counts[patterns[:, user]] for user, own in enumerate(differences)], axis=0)

@@ -1,4 +1,4 @@
-"""Proved limits on the minimum distance, for systems whose closest pair is too costly to find.
+"""The minimum distance, or proved limits on it where the closest pair is too costly to find.
 
 Any pair of superimposed codewords gives an upper limit. A walk that ends without finding a pair inside its
 radius proves that radius a lower limit.
@@ -6,14 +6,14 @@ radius proves that radius a lower limit.
 
 import contextlib
 import math
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from scmadesign.errors import TooLargeError
-from scmadesign.geometry.pairs.near import ZERO_DISTANCE2, closest
-from scmadesign.geometry.pairs.walk import Budget, Walk
+from scmadesign.geometry.pairs.near import ZERO_DISTANCE2
+from scmadesign.geometry.pairs.walk import MAX_STEPS, Budget, Walk
 from scmadesign.graph import FactorGraph
 
 # Each stage before the last may take half a second. The first is enough for every catalogue entry.
@@ -22,21 +22,63 @@ _STAGE_STEPS = 3e7
 _GROUPS = 24
 # A group has at most 2 to this power of patterns, so that its walk can end.
 _GROUP_BITS = 40
-# The lower limit is sought at these shares of the upper one. Each walk costs several times the last.
-_RADII = (0.01, 0.03, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
+# The radii of successive walks, as shares of the upper limit. A small radius prunes the most branches, and
+# each walk costs several times the last. The fine steps serve to raise the lower limit of a large system.
+_COARSE_RADII = (0.03, 0.22, 1.0)
+_FINE_RADII = (0.01, 0.03, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
 
 
-class DistanceRange(NamedTuple):
-    """The minimum distance lies from `low` to `high`, and `pattern` is at the distance `high`."""
+class DistanceRange:
+    """What is known so far: the minimum distance lies from `low` to `high`, and `pattern` is at `high`.
 
-    low: float
-    high: float
-    pattern: np.ndarray
+    The vectors have about unit energy. `user_distances` holds the minimum distance between each user's own
+    codewords, and the least of those is the first upper limit.
+    """
+
+    def __init__(self, graph: FactorGraph, vectors: list[np.ndarray]) -> None:
+        self._graph, self._vectors = graph, vectors
+        lengths2 = [(own[1:] ** 2).sum(axis=(1, 2)) for own in vectors]
+        self.user_distances = tuple(math.sqrt(own.min()) for own in lengths2)
+        user = int(np.argmin(self.user_distances))
+        self.low = 0.0
+        self._take([user], 1 + lengths2[user].argmin(), lengths2[user].min())
 
     @property
     def is_exact(self) -> bool:
         """Whether the minimum distance itself is known."""
         return self.low == self.high
+
+    def raise_low(self, shares: Sequence[float], budget: Budget) -> None:
+        """Search among all pairs within these shares of `high`. A share of 1 makes the range exact."""
+        for radius in [share * self.high for share in shares]:
+            if self.low < min(radius, self.high):
+                self.lower_high(range(self._graph.users), radius, budget)
+                self.low = min(radius, self.high)
+
+    def lower_high(self, users: Sequence[int], radius: float, budget: Budget) -> None:
+        """Search inside the radius, among the pairs in which only these users change their codewords."""
+        part = FactorGraph(self._graph.matrix[:, users])
+        walk = Walk(part, [self._vectors[user] for user in users], min(radius, self.high) ** 2)
+        for patterns, distances2 in walk.batches(16, budget):
+            if len(patterns):
+                walk.radius2 = distances2.min()
+                self._take(users, patterns[distances2.argmin()], walk.radius2)
+            if self.is_exact:
+                return
+
+    def _take(self, users: Sequence[int], differences: ArrayLike, distance2: float) -> None:
+        """Keep a pattern in which only these users have a difference, as the closest so far."""
+        self.high = math.sqrt(distance2) if distance2 > ZERO_DISTANCE2 else 0.0
+        self.low = min(self.low, self.high)  # Rounding can put a pair just inside the lower limit.
+        self.pattern = np.zeros(self._graph.users, int)
+        self.pattern[list(users)] = differences
+
+
+def min_distance(graph: FactorGraph, vectors: list[np.ndarray], steps: float = MAX_STEPS) -> float:
+    """Return the minimum distance, or raise `TooLargeError` if the plain search needs more steps."""
+    found = DistanceRange(graph, vectors)
+    found.raise_low(_COARSE_RADII, Budget(steps))
+    return found.high
 
 
 def distance_range(graph: FactorGraph, vectors: list[np.ndarray], steps: float) -> DistanceRange:
@@ -45,52 +87,17 @@ def distance_range(graph: FactorGraph, vectors: list[np.ndarray], steps: float) 
     Three short stages come first: the plain search, a search for close pairs within small groups of users,
     and walks of growing radius. The long search then starts from the closest pair that they found.
     """
-    stage_steps, everyone = min(steps, _STAGE_STEPS), tuple(range(graph.users))
+    found, stage_steps = DistanceRange(graph, vectors), min(steps, _STAGE_STEPS)
     with contextlib.suppress(TooLargeError):
-        pattern, distance2 = closest(graph, vectors, Budget(stage_steps))
-        return DistanceRange(math.sqrt(distance2), math.sqrt(distance2), pattern)
-    best, low2 = _Best(vectors), 0.0
+        found.raise_low(_COARSE_RADII, Budget(stage_steps))
+        return found
     for users in (groups := list(dict.fromkeys(_crowded_groups(graph, vectors)))):
         with contextlib.suppress(TooLargeError):
-            best.improve(graph, users, best.distance2, Budget(stage_steps / len(groups)))
-    budget = Budget(stage_steps)
-    with contextlib.suppress(TooLargeError):
-        for radius2 in np.square(_RADII) * best.distance2:
-            best.improve(graph, everyone, radius2, budget)
-            low2 = radius2
-            if low2 >= best.distance2:
-                break
-    with contextlib.suppress(TooLargeError):
-        if low2 < best.distance2:
-            best.improve(graph, everyone, best.distance2, Budget(steps))
-            low2 = best.distance2
-    high2 = best.distance2 if best.distance2 > ZERO_DISTANCE2 else 0.0
-    return DistanceRange(math.sqrt(min(low2, high2)), math.sqrt(high2), best.pattern)
-
-
-class _Best:
-    """The closest pattern so far. At first it is the closest pair of one user's own codewords."""
-
-    def __init__(self, vectors: list[np.ndarray]) -> None:
-        lengths2 = [(own[1:] ** 2).sum(axis=(1, 2)) for own in vectors]
-        user = int(np.argmin([own.min() for own in lengths2]))
-        self._vectors, self.distance2 = vectors, float(lengths2[user].min())
-        self.pattern = np.zeros(len(vectors), int)
-        self.pattern[user] = 1 + lengths2[user].argmin()
-
-    def improve(self, graph: FactorGraph, users: tuple[int, ...], radius2: float, budget: Budget) -> None:
-        """Search inside the radius, among the pairs in which only these users change their codewords."""
-        if self.distance2 <= ZERO_DISTANCE2:
-            return
-        part = FactorGraph(graph.matrix[:, users])
-        walk = Walk(part, [self._vectors[user] for user in users], min(radius2, self.distance2))
-        for patterns, distances2 in walk.batches(16, budget):
-            if len(patterns) and distances2.min() < self.distance2:
-                walk.radius2 = self.distance2 = float(distances2.min())
-                self.pattern[:] = 0
-                self.pattern[list(users)] = patterns[distances2.argmin()]
-                if self.distance2 <= ZERO_DISTANCE2:
-                    return
+            found.lower_high(users, found.high, Budget(stage_steps / len(groups)))
+    for shares, budget in ((_FINE_RADII, stage_steps), ((1.0,), steps)):
+        with contextlib.suppress(TooLargeError):
+            found.raise_low(shares, Budget(budget))
+    return found
 
 
 def _crowded_groups(graph: FactorGraph, vectors: list[np.ndarray]) -> Iterator[tuple[int, ...]]:

@@ -75,21 +75,18 @@ class Network:
         """
         tensors = self._weighted(factors, weights)
         total, matrices = self._forward(list(tensors))
-        pulls = {len(tensors) + len(self._steps) - 1: np.ones(1)}
+        shapes = [tensor.shape for tensor in tensors] + [step.result for step in self._steps]
+        pulls = {len(shapes) - 1: np.ones(1)}
         for number, step in reversed(list(enumerate(self._steps))):
             left, right = matrices.pop()
             pull = pulls.pop(len(tensors) + number).reshape(len(left), left.shape[1], right.shape[2])
             for side, part in enumerate((pull @ right.swapaxes(1, 2), left.swapaxes(1, 2) @ pull)):
                 place, order = step.operands[side], step.orders[side]
-                shape = tensors[place].shape if place < len(tensors) else self._result(place, len(tensors))
-                pulls[place] = part.reshape([shape[axis] for axis in order]).transpose(np.argsort(order))
+                pulls[place] = part.reshape([shapes[place][at] for at in order]).transpose(np.argsort(order))
         shares = [tensors[place] * pulls[place] for place in range(len(factors))]
         for share in shares:
             share.flat[0] = 0
         return total, shares
-
-    def _result(self, place: int, inputs: int) -> tuple[int, ...]:
-        return self._steps[place - inputs].result
 
     def _weighted(self, factors: Sequence[np.ndarray], weights: Sequence[np.ndarray]) -> list[np.ndarray]:
         tensors, seen = [], set()
