@@ -144,30 +144,21 @@ def detect(
     has_priors = prior_llrs is not None or not loaded.has_one_size
     if not loaded.has_one_size:
         priors = np.where(np.arange(shape[2]) < np.array(loaded.user_bits)[:, None], priors, np.inf)
-    found = Detection(
-        posteriors=np.empty((*shape[:2], loaded.size)),
-        symbols=np.empty(shape[:2], int),
-        bits=np.empty(shape, int),
-        llrs=np.empty(shape),
-        extrinsic_llrs=np.empty(shape),
-        detector=name,
-    )
+    posteriors, symbols = np.empty((*shape[:2], loaded.size)), np.empty(shape[:2], int)
+    found = posteriors, symbols, np.empty(shape, int), np.empty(shape), np.empty(shape)
     entries = loaded.users * loaded.size + signal.shape[1] * (len(loaded.graph.edges) + loaded.resources)
     for part in _slices(len(signal), entries, engine.blocks_per_call):
         observation, peak = _whitened(
             loaded, signal[part], noise[part], None if gains is None else through[part]
         )
-        own, results = (
-            priors[part].transpose(1, 2, 0),
-            _of_blocks(found, part),
-        )
+        own, results = priors[part].transpose(1, 2, 0), tuple(each[part] for each in found)
         left = np.arange(own.shape[2])
         if peak < _LARGEST_FLOAT32_AMPLITUDE and llr_limit <= FLOAT32_LLR_LIMIT:
             given = own if has_priors else soft.NONE
             left = _fill_in_float32(results, engine, observation, given, llr_limit, peak > _STRONG_AMPLITUDE)
         if len(left):
             _fill_in_float64(results, left, engine, observation.of_blocks(left), own[..., left], llr_limit)
-    return found
+    return Detection(*found, name)
 
 
 @functools.lru_cache(maxsize=4)  # A user's own link calls `detect` again and again.
@@ -176,61 +167,53 @@ def _built(receiver: Receiver, codebook: Codebook) -> tuple[str, Detector]:
     return chosen.settings()["detector"], chosen.build(codebook.normalized())
 
 
-def _arrays(found: Detection) -> tuple[np.ndarray, ...]:
-    return found.posteriors, found.symbols, found.bits, found.llrs, found.extrinsic_llrs
-
-
-def _of_blocks(found: Detection, part: slice) -> Detection:
-    posteriors, symbols, bits, llrs, extrinsic_llrs = (each[part] for each in _arrays(found))
-    return Detection(posteriors, symbols, bits, llrs, extrinsic_llrs, found.detector)
-
-
 def _fill_in_float32(
-    found: Detection,
+    results: tuple[np.ndarray, ...],
     engine: Detector,
     observation: Observation,
     priors: np.ndarray,
     limit: float,
     is_strong: bool,
 ) -> np.ndarray:
-    """Fill in the results for prior LLRs (J, bits, blocks) or none. Return the blocks that need float64."""
+    """Fill a `Detection`'s arrays, for prior LLRs (J, bits, blocks) or none. Return the imprecise blocks."""
+    _, symbols, bits, _, _ = results
     priors = whole_lanes(priors, np.float32)
     log_priors = soft.codeword_log_priors(priors, _CERTAIN)
-    evidence_of = engine.evidence_of_strong_signal if is_strong else engine.quick_evidence
-    evidence = whole_lanes(evidence_of(observation, log_priors), np.float32)
+    evidence = whole_lanes(engine.evidence(observation, log_priors, is_strong), np.float32)
     extrinsic = soft.extrinsic_llrs(evidence, priors, engine.max_log, _CERTAIN)
     weights = evidence + log_priors if priors.size else evidence
-    peaks, doubts = soft.write_by_block(weights, extrinsic, priors, float(limit), _arrays(found))
+    peaks, doubts = soft.write_by_block(weights, extrinsic, priors, float(limit), results)
     if isinstance(engine, Exact) and len(unsure := np.flatnonzero(doubts > _DOUBT_OF_JOINT_CHOICE)):
         own = log_priors.take(unsure, axis=2) if priors.size else soft.NONE
-        found.symbols[unsure] = labels = engine.likeliest(observation.of_blocks(unsure), own).T
-        found.bits[unsure] = bit_table(weights.shape[1]).take(labels, axis=0)
+        symbols[unsure] = labels = engine.likeliest(observation.of_blocks(unsure), own).T
+        bits[unsure] = bit_table(weights.shape[1]).take(labels, axis=0)
     return np.flatnonzero(peaks < _DEEPEST_FLOAT32_PEAK)
 
 
 def _fill_in_float64(
-    found: Detection,
+    results: tuple[np.ndarray, ...],
     blocks: np.ndarray,
     engine: Detector,
     observation: Observation,
     priors: np.ndarray,
     limit: float,
 ) -> None:
-    """Fill in the results of the blocks with these numbers."""
-    table, own = bit_table(found.posteriors.shape[2]), priors.astype(float)
+    """Fill a `Detection`'s arrays for the blocks with these numbers."""
+    posteriors, symbols, bits, llrs, extrinsic_llrs = results
+    table, own = bit_table(posteriors.shape[2]), priors.astype(float)
     bounded = own.clip(-_CERTAIN, _CERTAIN)
     # A codeword's log prior falls by |LLR| for each bit that contradicts its prior, so the largest is 0.
     log_priors = np.ascontiguousarray(-table @ bounded.clip(min=0) + (1 - table) @ bounded.clip(max=0))
-    labels, evidence = engine.weigh(observation, log_priors, True)
+    labels, evidence = engine.weigh(observation, log_priors)
     weights = evidence + log_priors
     weights -= weights.max(axis=1, keepdims=True)
     extrinsic = soft.bit_llrs(weights, engine.max_log) - bounded
     weights = np.exp(weights)
-    found.posteriors[blocks] = np.moveaxis(weights / weights.sum(axis=1, keepdims=True), -1, 0)
-    found.symbols[blocks] = labels.T
-    found.llrs[blocks] = np.moveaxis((extrinsic + own).clip(-limit, limit), -1, 0)
-    found.extrinsic_llrs[blocks] = np.moveaxis(extrinsic.clip(-limit, limit), -1, 0)
-    found.bits[blocks] = table[labels.T] if isinstance(engine, Exact) else found.llrs[blocks] < 0
+    posteriors[blocks] = np.moveaxis(weights / weights.sum(axis=1, keepdims=True), -1, 0)
+    symbols[blocks] = labels.T
+    llrs[blocks] = np.moveaxis((extrinsic + own).clip(-limit, limit), -1, 0)
+    extrinsic_llrs[blocks] = np.moveaxis(extrinsic.clip(-limit, limit), -1, 0)
+    bits[blocks] = table[labels.T] if isinstance(engine, Exact) else llrs[blocks] < 0
 
 
 def _whitened(

@@ -55,6 +55,13 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     return compiled
 
 
+def is_cached(compiled: Any, arguments: tuple) -> bool:
+    """Whether a kernel can be loaded from disk for these arguments, so that the call compiles nothing."""
+    with contextlib.suppress(Exception):  # As in `kernel`, there may be no cache.
+        return compiled._cache.holds(tuple(map(numba.typeof, arguments)), compiled.targetctx)
+    return False
+
+
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a kernel's helper into its caller. It must not allocate, as it counts no references."""
     note_source(function)

@@ -50,6 +50,10 @@ class KernelCache(caching.FunctionCache):
         except Exception:
             return None
 
+    def holds(self, signature: tuple, context: Any) -> bool:
+        """Whether the variant for these argument types is on disk."""
+        return self._cache_file.path(self._index_key(signature, context.codegen())).exists()
+
     def save_overload(self, *arguments: Any, **options: Any) -> None:
         """Store a variant, if the disk allows."""
         with contextlib.suppress(Exception):
@@ -68,7 +72,7 @@ class _Variants:
         return kernel_digest(self._function)
 
     def load(self, key: Any) -> Any:
-        content = self._path(key).read_bytes()
+        content = self.path(key).read_bytes()
         checksum, payload = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
         if hashlib.sha256(payload).digest() != checksum:
             return None
@@ -77,7 +81,7 @@ class _Variants:
 
     def save(self, key: Any, compiled: Any) -> None:
         payload = serialize.dumps((key, compiled))
-        write_atomically(self._path(key), hashlib.sha256(payload).digest() + payload, is_result=False)
+        write_atomically(self.path(key), hashlib.sha256(payload).digest() + payload, is_result=False)
         for path in self._folder.glob(f"{self._stem}.*.kernel"):
             if self._sources not in path.name:
                 path.unlink(missing_ok=True)
@@ -86,7 +90,7 @@ class _Variants:
         for path in self._folder.glob(f"{self._stem}.*.kernel"):
             path.unlink(missing_ok=True)
 
-    def _path(self, key: Any) -> Path:
+    def path(self, key: Any) -> Path:
         return (
             self._folder
             / f"{self._stem}.{self._sources}.{_digest(repr((key, _fields(key[0]))).encode())}.kernel"

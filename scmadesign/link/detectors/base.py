@@ -68,18 +68,20 @@ class Detector(abc.ABC):
         self._size, self._users, self._iterations = codebook.size, codebook.users, int(iterations)
 
     @abc.abstractmethod
-    def decide(self, observation: Observation) -> np.ndarray:
-        """Return the decided labels, uint8 (J, blocks), when all codewords are equally likely."""
+    def evidence(self, observation: Observation, log_priors: np.ndarray, strong: bool = False) -> np.ndarray:
+        """Return the evidence, float32 (J, M, blocks), exact down to `soft.LLR_LIMIT` below its peak.
+
+        log_priors: float32 and padded to whole vectors, or empty. Each user's largest must be 0.
+        strong: whether the signal may be 60 to 120 dB above the noise, where float32's rounding could show.
+        """
 
     @abc.abstractmethod
-    def weigh(
-        self, observation: Observation, log_priors: np.ndarray, in_float64: bool
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Return the likeliest labels (J, blocks) and the evidence, float64 (J, M, blocks).
+    def weigh(self, observation: Observation, log_priors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the likeliest labels (J, blocks) and the float64 evidence, at any signal strength."""
 
-        Each user's largest log prior must be 0. Unless `in_float64`, the evidence need be exact only down
-        to `soft.LLR_LIMIT` below its peak.
-        """
+    def decide(self, observation: Observation) -> np.ndarray:
+        """Return the decided labels, uint8 (J, blocks), when all codewords are equally likely."""
+        return soft.labels_of(self.llrs(observation))
 
     def llrs(self, observation: Observation, prior_llrs: np.ndarray | None = None) -> np.ndarray:
         """Return each bit's extrinsic log-likelihood ratio (LLR), ln P(0)/P(1), as float32 (J, bits, blocks).
@@ -89,16 +91,6 @@ class Detector(abc.ABC):
         """
         blocks = observation.received.shape[2]
         priors = soft.NONE if prior_llrs is None else whole_lanes(prior_llrs, np.float32)
-        evidence = self.quick_evidence(observation, soft.codeword_log_priors(priors, soft.LLR_LIMIT))
+        evidence = self.evidence(observation, soft.codeword_log_priors(priors, soft.LLR_LIMIT))
         llrs = soft.extrinsic_llrs(whole_lanes(evidence, np.float32), priors, self.max_log, soft.LLR_LIMIT)
         return np.ascontiguousarray(llrs[..., :blocks])
-
-    def quick_evidence(self, observation: Observation, log_priors: np.ndarray) -> np.ndarray:
-        """The evidence in float32. The log priors are float32 and padded to whole vectors, or empty."""
-        shape = self._users, self._size, observation.received.shape[2]
-        given = log_priors[..., : shape[2]].astype(float) if log_priors.size else np.zeros(shape)
-        return soft.below_peak(self.weigh(observation, given, in_float64=False)[1])
-
-    def evidence_of_strong_signal(self, observation: Observation, log_priors: np.ndarray) -> np.ndarray:
-        """The same for a signal 60 to 120 dB above the noise, whose rounding to float32 could show."""
-        return self.quick_evidence(observation, log_priors)

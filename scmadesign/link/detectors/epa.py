@@ -23,7 +23,6 @@ from scmadesign.kernels import lanes
 from scmadesign.kernels.jit import inlined, kernel
 from scmadesign.kernels.lane_math import aligned_rows, divide, whole_lanes
 from scmadesign.kernels.lanes import LANES, larger, rows_at, splat
-from scmadesign.link.detectors import soft
 from scmadesign.link.detectors.base import ITERATIONS, Detector, Observation, call_blocks
 from scmadesign.link.wiring import Wiring
 
@@ -49,19 +48,13 @@ class ExpectationPropagation(Detector):
         self._resources = np.array(codebook.graph.edges)[:, 0]
         self.blocks_per_call = call_blocks(len(self._resources) * (self._size + _ENTRIES_PER_EDGE))
 
-    def decide(self, observation: Observation) -> np.ndarray:
-        return soft.labels_of(self.llrs(observation))
-
-    def weigh(
-        self, observation: Observation, log_priors: np.ndarray, in_float64: bool
-    ) -> tuple[np.ndarray, np.ndarray]:
-        if in_float64:  # Logarithms do not underflow, so float32 serves once the signal fits in it.
-            observation = _attenuated(observation)
-        evidence = self.quick_evidence(observation, whole_lanes(log_priors, np.float32))
+    def weigh(self, observation: Observation, log_priors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        # Logarithms do not underflow, so float32 serves once the signal fits in it.
+        evidence = self.evidence(_attenuated(observation), whole_lanes(log_priors, np.float32))
         evidence = evidence[..., : log_priors.shape[2]].astype(float)
         return (evidence + log_priors).argmax(axis=1), evidence
 
-    def quick_evidence(self, observation: Observation, log_priors: np.ndarray) -> np.ndarray:
+    def evidence(self, observation: Observation, log_priors: np.ndarray, strong: bool = False) -> np.ndarray:
         received, gains, noise_power = self._combined(observation).in_lanes()
         edges, antennas = len(self._resources), len(received)
         rows = edges * antennas * _NODE_ROWS, edges * _EDGE_ROWS, 3 * edges + self._size

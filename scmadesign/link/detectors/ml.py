@@ -11,7 +11,7 @@ from scmadesign.codebook import Codebook
 from scmadesign.errors import TooLargeError
 from scmadesign.geometry.contraction import Plan, contraction_plan
 from scmadesign.geometry.projections import merged_entries
-from scmadesign.kernels.lane_math import aligned_rows
+from scmadesign.kernels.lane_math import aligned_rows, whole_lanes
 from scmadesign.link.detectors import soft
 from scmadesign.link.detectors.base import ITERATIONS, Observation, call_blocks
 from scmadesign.link.detectors.contraction import (
@@ -22,7 +22,7 @@ from scmadesign.link.detectors.contraction import (
 )
 from scmadesign.link.detectors.mpa import SumProduct
 from scmadesign.link.detectors.mpa_lanes import IMPRECISE
-from scmadesign.link.detectors.mpa_shape import LOGARITHMS, MAXIMA, PROBABILITIES, Shape
+from scmadesign.link.detectors.mpa_shape import LOGARITHMS, MAXIMA, PROBABILITIES, Shape, quickest_form
 from scmadesign.link.detectors.program import program_for
 from scmadesign.link.detectors.pruned import search, search_plan
 from scmadesign.link.detectors.tables import MAX_TABLE_ENTRIES, Results, TableDetector
@@ -39,7 +39,7 @@ _SEARCH_FROM = 600
 _GUESS_ITERATIONS = 4
 # About so many operations of a contraction take as long as MPA spends on one table entry.
 _OPERATIONS_PER_ENTRY = 32
-# In the general kernel, filling a table entry takes about as long as so many visits of MPA to one.
+# Only the filling of the tables unrolls. Without that, an entry takes as long as so many visits of MPA.
 _TABLE_COST = 30
 # The log prior of a codeword that was surely not sent. It is finite, so that it can be subtracted.
 _IMPOSSIBLE = -1e30
@@ -71,19 +71,13 @@ class Exact(TableDetector):
         return self.likeliest(observation, soft.NONE)
 
     def likeliest(self, observation: Observation, log_priors: np.ndarray) -> np.ndarray:
-        """The labels of all users together, given log priors as `quick_evidence` takes them."""
+        """The labels of all users together, given log priors as `evidence` takes them."""
         if self._guesser:
             labels, observed = self._guesser.guess(observation), observation.in_float64()
-            search(
-                self._merged,
-                self._search_plan,
-                observed,
-                log_priors.astype(float),
-                labels,
-                np.empty((0,) * 3),
-            )
+            no_marginals = np.empty((0, 0, 0))
+            search(self._merged, self._search_plan, observed, log_priors.astype(float), labels, no_marginals)
             return labels
-        labels, _, status = self._pass(observation, log_priors)
+        labels, _, status = self._pass(observation, log_priors, arithmetic=MAXIMA)
         if len(imprecise := np.flatnonzero(status)):
             # Where the bound leaves each user a clear best codeword, those are also the best together.
             evidence, is_done = self._try_logs(observation, imprecise, log_priors, 0, exact=False)
@@ -109,17 +103,32 @@ class Exact(TableDetector):
             first[:, imprecise] = self._redo(observation, imprecise, log_priors)[1][0]
         return np.logaddexp.reduce(first + log_priors[0])
 
-    def _in_float32(self, observed: tuple, log_priors: np.ndarray, results: Results, *options: float) -> None:
+    def _pass(
+        self,
+        observation: Observation,
+        log_priors: np.ndarray,
+        soft_output: bool = False,
+        arithmetic: int = PROBABILITIES,
+    ) -> Results:
+        blocks = observation.received.shape[2]
+        labels, evidence, status = results = self._empty_results(blocks, soft_output)
         if self._program is None:
-            results[1][:], results[2][:] = 0, IMPRECISE
-            return
-        self._contract(observed, log_priors, results, PROBABILITIES if results[1].size else MAXIMA)
+            evidence[:], status[:] = 0, IMPRECISE
+        else:
+            kernel = contract_to_evidence if soft_output else contract_to_labels
+            given = self._merged, self._program, observation.in_lanes(), whole_lanes(log_priors, np.float32)
+            memory = aligned_rows(workspace_rows(self._merged, self._program))
+            # With repeats the tables are small, so a kernel for each number of points would not pay.
+            points = self._size if self._merged.point_counts.min() == self._size else 0
+            unrolled, work = Shape.of(arithmetic, self._size, points), blocks * self._work_in_block
+            kernel(*quickest_form(kernel, unrolled, work, lambda shape: (*given, shape, memory, results)))
+        return labels[:, :blocks], evidence, status[:blocks]
 
-    def _in_logs(self, observed: tuple, log_priors: np.ndarray, evidence: np.ndarray, exact: bool) -> None:
-        results = self._results(evidence, evidence.shape[2])
-        self._contract(observed, log_priors, results, LOGARITHMS if exact else MAXIMA)
+    def _in_logs(self, observation: Observation, log_priors: np.ndarray, exact: bool) -> np.ndarray:
+        _, evidence, _ = self._pass(observation, log_priors, True, LOGARITHMS if exact else MAXIMA)
         if not exact:  # A sum over the other users' codewords is at most its largest term times their number.
             np.minimum(soft.below_peak(evidence) + (self._users - 1) * math.log(self._size), 0, out=evidence)
+        return evidence
 
     def _evidence_in_logs(
         self, observation: Observation, blocks: np.ndarray, log_priors: np.ndarray, limit: float
@@ -128,18 +137,8 @@ class Exact(TableDetector):
             return soft.below_peak(self._redo(observation, blocks, log_priors)[1])
         return super()._evidence_in_logs(observation, blocks, log_priors, limit)
 
-    def _contract(self, observed: tuple, log_priors: np.ndarray, results: Results, arithmetic: int) -> None:
-        assert self._program is not None
-        kernel = contract_to_evidence if results[1].size else contract_to_labels
-        # With repeats the tables are small, so a kernel for each number of points would not pay.
-        points = self._size if self._merged.point_counts.min() == self._size else 0
-        # Only the filling of the tables unrolls.
-        work = len(results[2]) * self._work_in_block
-        shape = Shape.of(arithmetic, self._size, points).if_worth_compiling(kernel, work)
-        memory = aligned_rows(workspace_rows(self._merged, self._program))
-        kernel(self._merged, self._program, observed, log_priors, shape, memory, results)
-
-    def _in_float64(self, observed: tuple, log_priors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def weigh(self, observation: Observation, log_priors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        observed = observation.in_float64()
         labels, evidence = np.zeros(log_priors.shape[::2], np.uint8), np.full(log_priors.shape, -np.inf)
         if self._program is None:
             search(self._merged, self._search_plan, observed, log_priors, labels, evidence)

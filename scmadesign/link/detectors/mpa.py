@@ -4,8 +4,6 @@ It runs on float32 probabilities (`mpa_lanes`), and repeats on logarithms the bl
 A hard decision skips the iterations that are proved to change nothing (`settling`).
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from scmadesign.codebook import Codebook
@@ -15,9 +13,9 @@ from scmadesign.link.detectors import saturation, soft
 from scmadesign.link.detectors.base import ITERATIONS, Observation, call_blocks
 from scmadesign.link.detectors.mpa_float64 import log_evidence
 from scmadesign.link.detectors.mpa_lanes import IMPRECISE, UNFINISHED, lay_out, pass_messages
-from scmadesign.link.detectors.mpa_shape import LOGARITHMS, MAXIMA, PROBABILITIES, Shape
+from scmadesign.link.detectors.mpa_shape import LOGARITHMS, MAXIMA, PROBABILITIES, Shape, quickest_form
 from scmadesign.link.detectors.settling import ITERATIONS_BEFORE_PROOF, headroom
-from scmadesign.link.detectors.tables import MAX_TABLE_ENTRIES, Results, TableDetector
+from scmadesign.link.detectors.tables import MAX_TABLE_ENTRIES, Results, TableDetector, whole_vectors
 from scmadesign.link.wiring import Wiring, table_entries
 
 # Compiling for one graph's degrees takes seconds, and pays only where a resource's table is this small.
@@ -57,10 +55,9 @@ class SumProduct(TableDetector):
         self._schedule = saturation.schedule(graph, self._size, self._iterations)
 
     def decide(self, observation: Observation) -> np.ndarray:
-        labels, _, status = self._pass(observation, soft.NONE, self._break_even(observation))
+        labels, _, status = self._pass(observation, soft.NONE, break_even=self._break_even(observation))
         if len(again := np.flatnonzero(status == UNFINISHED)):
-            # Repeating the last block up to a whole vector is quicker than padding the signal.
-            again = again.take(np.arange(len(again) + -len(again) % LANES), mode="clip")
+            again = whole_vectors(again)
             redone, _, status[again] = self._pass(observation.of_blocks(again), soft.NONE)
             for own, new in zip(labels, redone, strict=True):
                 own[again] = new
@@ -72,7 +69,12 @@ class SumProduct(TableDetector):
 
     def guess(self, observation: Observation) -> np.ndarray:
         """Return the float32 decisions of all iterations, which may be wrong where precision was lost."""
-        return self._pass(observation, soft.NONE)[0]
+        return np.ascontiguousarray(self._pass(observation, soft.NONE)[0])
+
+    def weigh(self, observation: Observation, log_priors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        observed = observation.in_float64()
+        evidence = log_evidence(self._merged, observed, log_priors, self._iterations, self.max_log)
+        return (evidence + log_priors).argmax(axis=1), evidence
 
     def _break_even(self, observation: Observation) -> float:
         """The share of blocks that must be proved to have settled for screening to save time; 1 if never."""
@@ -83,44 +85,53 @@ class SumProduct(TableDetector):
         # Rough tables are for one antenna alone.
         return min((_SCREENING_COST + (tables if antennas > 1 else 0)) / (tables + self._iterations), 1.0)
 
-    def _in_float32(self, observed: tuple, log_priors: np.ndarray, results: Results, *options: float) -> None:
-        wiring, arithmetic = self._quickest, MAXIMA if self.max_log else PROBABILITIES
-        shape = self._shape(
-            pass_messages, arithmetic, wiring, len(results[2]) * (self._iterations + _TABLE_COST)
-        )
-        # Screening changes no decision, and the general kernel is too short-lived to repay compiling it.
-        may_screen = shape.sized and not self.max_log and not results[1].size
-        screen = (options[0] if options else 1.0, self._headroom) if may_screen else None
-        pass_messages(
-            wiring, observed, log_priors, self._iterations, screen, shape, self._workspace(), results
-        )
+    def _pass(
+        self,
+        observation: Observation,
+        log_priors: np.ndarray,
+        soft_output: bool = False,
+        break_even: float = 1.0,
+    ) -> Results:
+        observed, blocks, wiring = observation.in_lanes(), observation.received.shape[2], self._quickest
+        labels, evidence, status = results = self._empty_results(blocks, soft_output)
+        workspace = self._workspace()
 
-    def _in_logs(self, observed: tuple, log_priors: np.ndarray, evidence: np.ndarray, exact: bool) -> None:
-        wiring, blocks, workspace = self._merged, evidence.shape[2], self._workspace()
+        def arguments(shape: Shape) -> tuple:
+            # Screening changes no decision, and the general kernel is too short-lived to repay compiling it.
+            may_screen = shape.sized and not self.max_log and not soft_output
+            screen = (break_even, self._headroom) if may_screen else None
+            return wiring, observed, log_priors, self._iterations, screen, shape, workspace, results
+
+        shape = self._unrolled(MAXIMA if self.max_log else PROBABILITIES, wiring)
+        pass_messages(*quickest_form(pass_messages, shape, self._work(blocks, self._iterations), arguments))
+        return labels[:, :blocks], evidence, status[:blocks]
+
+    def _in_logs(self, observation: Observation, log_priors: np.ndarray, exact: bool) -> np.ndarray:
+        given, blocks = (self._merged, observation.in_lanes(), log_priors), observation.received.shape[2]
+        _, evidence, _ = results = self._empty_results(blocks, soft_output=True)
+        workspace = self._workspace()
         if exact:
             # The exponentials take nearly all the time, so unrolled loops would gain little.
             shape = Shape.of(MAXIMA if self.max_log else LOGARITHMS)
-            results = self._results(evidence, blocks)
-            pass_messages(wiring, observed, log_priors, self._iterations, None, shape, workspace, results)
+            pass_messages(*given, self._iterations, None, shape, workspace, results)
         else:
-            shape = self._shape(
-                saturation.bound_evidence, MAXIMA, wiring, blocks * (self._schedule[1] + _TABLE_COST)
+            arguments = quickest_form(
+                saturation.bound_evidence,
+                self._unrolled(MAXIMA, self._merged),
+                self._work(blocks, self._schedule[1]),
+                lambda shape: (*given, self._schedule, shape, workspace, evidence),
             )
-            saturation.bound_evidence(
-                wiring, observed, log_priors, self._schedule, shape, workspace, evidence
-            )
+            saturation.bound_evidence(*arguments)
+        return evidence
 
-    def _shape(self, kernel: Callable, arithmetic: int, wiring: Wiring, iterations: int) -> Shape:
-        """The shape for a call that takes so many iterations over all its blocks together."""
-        unrolled = Shape.of(arithmetic, self._size, _shared_points(wiring), *self._degrees)
-        return unrolled.if_worth_compiling(kernel, iterations * self._work_in_iteration)
+    def _unrolled(self, arithmetic: int, wiring: Wiring) -> Shape:
+        return Shape.of(arithmetic, self._size, _shared_points(wiring), *self._degrees)
+
+    def _work(self, blocks: int, iterations: int) -> int:
+        return blocks * (iterations + _TABLE_COST) * self._work_in_iteration
 
     def _workspace(self) -> tuple[np.ndarray, np.ndarray]:
         return aligned_rows(self._layout[-1] // LANES), self._layout
-
-    def _in_float64(self, observed: tuple, log_priors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        evidence = log_evidence(self._merged, observed, log_priors, self._iterations, self.max_log)
-        return (evidence + log_priors).argmax(axis=1), evidence
 
 
 class MaxLog(SumProduct):

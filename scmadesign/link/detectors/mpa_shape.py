@@ -9,16 +9,16 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from scmadesign.kernels.jit import inlined
+from scmadesign.kernels.jit import inlined, is_cached
 from scmadesign.kernels.lanes import pointer_to, splat
 from scmadesign.link.wiring import Wiring
 
 # The arithmetic of a kernel: on probabilities, on logarithms with maxima for sums, or on exact logarithms.
 PROBABILITIES, MAXIMA, LOGARITHMS = range(3)
-# A process changes to the unrolled form once it has visited so many table entries for one set of sizes. The
+# A process compiles an unrolled form once it has visited so many table entries for that set of sizes. The
 # general form takes about a quarter of a second for those, which is all that a long run loses to it.
 WORK_BEFORE_UNROLLING = 2e9
-_work_done: collections.Counter = collections.Counter()
+_work_done: dict[tuple, float] = collections.defaultdict(float)
 
 
 def unroll_from_now_on() -> None:
@@ -53,13 +53,20 @@ class Shape(NamedTuple):
         """The general kernel for probabilities serves only short runs. See `kernels.helper_compiler`."""
         return not any(map(len, fields))
 
-    def if_worth_compiling(self, kernel: Callable, work: int) -> "Shape":
-        """Return this shape, or the general one while the kernel has done little work with these sizes.
 
-        `work` is the number of table entries that the coming call will visit.
-        """
-        _work_done[kernel, self] += work
-        return self if _work_done[kernel, self] > WORK_BEFORE_UNROLLING else Shape(self.logs)
+def quickest_form(
+    kernel: Callable, shape: Shape, work: int, arguments_for: Callable[[Shape], tuple]
+) -> tuple:
+    """Return a kernel's arguments for the unrolled form with this `shape`, or else for the general form.
+
+    The unrolled form is taken if it is on disk, or once the process has done enough work to repay compiling
+    it. `work` is the number of table entries that the coming call will visit.
+    """
+    unrolled = arguments_for(shape)
+    form = kernel, shape, *map(type, unrolled)
+    is_on_disk = form not in _work_done and is_cached(kernel, unrolled)
+    _work_done[form] += math.inf if is_on_disk else work
+    return unrolled if _work_done[form] > WORK_BEFORE_UNROLLING else arguments_for(Shape(shape.logs))
 
 
 class Edges(NamedTuple):

@@ -49,8 +49,10 @@ class OwnDetector(Detector):
     def llrs(self, observation: Observation, prior_llrs: np.ndarray | None = None) -> np.ndarray:
         return self._answers(observation, prior_llrs)[0]
 
-    def weigh(self, observation: Observation, log_priors: np.ndarray, in_float64: bool) -> NoReturn:
+    def evidence(self, *_: Any, **__: Any) -> NoReturn:
         raise InputError(f"{self._name} gives the LLRs of bits, and not the probabilities of codewords")
+
+    weigh = evidence
 
     def try_out(self, observe: Callable[[np.ndarray, float], Observation], with_priors: bool) -> None:
         """Refuse a function that mistakes a convention, and take the `fingerprint` of its answers.

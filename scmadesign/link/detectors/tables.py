@@ -46,54 +46,29 @@ class TableDetector(Detector):
         super().__init__(codebook, iterations)
         self._merged = wire(codebook, merged=True)
 
-    def weigh(
-        self, observation: Observation, log_priors: np.ndarray, in_float64: bool
-    ) -> tuple[np.ndarray, np.ndarray]:
-        return self._in_float64(observation.in_float64(), log_priors)
-
-    def quick_evidence(self, observation: Observation, log_priors: np.ndarray) -> np.ndarray:
+    def evidence(self, observation: Observation, log_priors: np.ndarray, strong: bool = False) -> np.ndarray:
         _, evidence, status = self._pass(observation, log_priors, soft_output=True)
-        return self._completed(evidence, np.flatnonzero(status), observation, log_priors)
-
-    def evidence_of_strong_signal(self, observation: Observation, log_priors: np.ndarray) -> np.ndarray:
-        _, evidence, status = self._pass(observation, log_priors, soft_output=True)
-        rounding = _rounding(observation)
-        is_exact = (rounding < _TOLERANCE) | self._leads(evidence, log_priors, soft.LLR_LIMIT + rounding)
-        return self._completed(evidence, np.flatnonzero((status > 0) | ~is_exact), observation, log_priors)
-
-    @abc.abstractmethod
-    def _in_float32(self, observed: tuple, log_priors: np.ndarray, results: Results, *options: float) -> None:
-        """Run the vector kernel. It gives soft output unless the array for the evidence is empty."""
-
-    @abc.abstractmethod
-    def _in_logs(self, observed: tuple, log_priors: np.ndarray, evidence: np.ndarray, exact: bool) -> None:
-        """Write float32 evidence. Unless `exact`, its peak is 0 and the rest are upper bounds."""
-
-    @abc.abstractmethod
-    def _in_float64(self, observed: tuple, log_priors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return what `weigh` returns."""
-
-    def _pass(
-        self, observation: Observation, log_priors: np.ndarray, *options: float, soft_output: bool = False
-    ) -> Results:
-        """The float32 results. The evidence is padded to whole vectors."""
-        observed, blocks = observation.in_lanes(), observation.received.shape[2]
-        padded = observed[0].shape[2]
-        evidence = np.empty((self._users, self._size, padded if soft_output else 0), np.float32)
-        labels, _, status = self._results(evidence, padded)
-        self._in_float32(observed, whole_lanes(log_priors, np.float32), (labels, evidence, status), *options)
-        return np.ascontiguousarray(labels[:, :blocks]), evidence, status[:blocks]
-
-    def _results(self, evidence: np.ndarray, blocks: int) -> Results:
-        return np.empty((self._users, blocks), np.uint8), evidence, np.empty(blocks, np.uint8)
-
-    def _completed(
-        self, evidence: np.ndarray, blocks: np.ndarray, observation: Observation, log_priors: np.ndarray
-    ) -> np.ndarray:
-        """Replace the evidence of the blocks with these numbers, on which probabilities have failed."""
-        if len(blocks):
+        failed = status > 0
+        if strong:
+            rounding = _rounding(observation)
+            failed |= (rounding >= _TOLERANCE) & ~self._leads(evidence, log_priors, soft.LLR_LIMIT + rounding)
+        if len(blocks := np.flatnonzero(failed)):
             evidence[..., blocks] = self._evidence_in_logs(observation, blocks, log_priors, soft.LLR_LIMIT)
         return evidence
+
+    @abc.abstractmethod
+    def _pass(self, observation: Observation, log_priors: np.ndarray, soft_output: bool = False) -> Results:
+        """Run the float32 kernel. The evidence is padded to whole vectors, or empty without `soft_output`."""
+
+    @abc.abstractmethod
+    def _in_logs(self, observation: Observation, log_priors: np.ndarray, exact: bool) -> np.ndarray:
+        """Return float32 evidence. Unless `exact`, its peak is 0 and the rest are upper bounds."""
+
+    def _empty_results(self, blocks: int, soft_output: bool) -> Results:
+        """The arrays that a kernel fills for so many blocks, padded to whole vectors."""
+        padded = blocks + -blocks % LANES
+        evidence = np.empty((self._users, self._size, padded if soft_output else 0), np.float32)
+        return np.empty((self._users, padded), np.uint8), evidence, np.empty(padded, np.uint8)
 
     def _evidence_in_logs(
         self, observation: Observation, blocks: np.ndarray, log_priors: np.ndarray, limit: float
@@ -114,15 +89,13 @@ class TableDetector(Detector):
         self, observation: Observation, blocks: np.ndarray, log_priors: np.ndarray, limit: float, exact: bool
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return what `_in_logs` gives for these blocks, and whether each is exact up to the `limit`."""
-        # Repeating the last block up to a whole vector is quicker than padding the signal.
-        padded = blocks.take(np.arange(len(blocks) + -len(blocks) % LANES), mode="clip")
+        padded = whole_vectors(blocks)
         chosen, priors = observation.of_blocks(padded), soft.NONE
         if log_priors.size:
             priors = log_priors.take(padded, axis=2).astype(np.float32, copy=False)
-        evidence = np.empty((self._users, self._size, len(padded)), np.float32)
         rounding = _rounding(chosen)
         with np.errstate(invalid="ignore"):  # A block that overflows has an infinite `rounding`.
-            self._in_logs(chosen.in_lanes(), priors, evidence, exact)
+            evidence = self._in_logs(chosen, priors, exact)
             evidence = soft.below_peak(evidence) if exact else evidence
         is_done = self._leads(evidence, priors, limit + rounding) | exact & (rounding < _TOLERANCE)
         return evidence[..., : len(blocks)], is_done[: len(blocks)]
@@ -143,7 +116,12 @@ class TableDetector(Detector):
         chosen = np.zeros((self._users, self._size, len(blocks)))
         if log_priors.size:
             chosen[:] = log_priors[..., blocks]
-        return self._in_float64(observation.of_blocks(blocks).in_float64(), chosen)
+        return self.weigh(observation.of_blocks(blocks), chosen)
+
+
+def whole_vectors(blocks: np.ndarray) -> np.ndarray:
+    """Repeat the last block's number up to a whole vector, which is quicker than padding the signal later."""
+    return blocks.take(np.arange(len(blocks) + -len(blocks) % LANES), mode="clip")
 
 
 def _rounding(observation: Observation) -> np.ndarray:

@@ -25,11 +25,11 @@ def in_float64(monkeypatch):
     counts = []
     for kind in (mpa.SumProduct, ml.Exact):
 
-        def spy(self, observed, log_priors, original=kind._in_float64):
+        def spy(self, observed, log_priors, original=kind.weigh):
             counts.append(log_priors.shape[2])
             return original(self, observed, log_priors)
 
-        monkeypatch.setattr(kind, "_in_float64", spy)
+        monkeypatch.setattr(kind, "weigh", spy)
     return counts
 
 

@@ -34,7 +34,7 @@ def observed(codebook, ebn0_db, channel, iterations, blocks, seed=0):
 
 def proved_share(detector, observation):
     """Screen every block, however few pass, and check those that do."""
-    labels, _, status = detector._pass(observation, NONE, 0.0)
+    labels, _, status = detector._pass(observation, NONE, break_even=0.0)
     assert_array_equal(labels[:, status == DONE], detector.guess(observation)[:, status == DONE])
     return (status == DONE).mean()
 

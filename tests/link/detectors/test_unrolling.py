@@ -37,12 +37,23 @@ def test_the_general_and_the_unrolled_kernel_give_the_same_bits(method, codebook
         assert_array_equal(general, unrolled)
 
 
-def test_short_runs_of_any_size_share_one_kernel_and_a_long_run_gets_its_own(monkeypatch):
-    shapes, original = [], mpa.pass_messages
-    monkeypatch.setattr(mpa, "pass_messages", lambda *given: shapes.append(given[5]) or original(*given))
-    monkeypatch.setattr(mpa_shape, "_work_done", collections.Counter())
-    for name in ("huang", "chen-uplink-m8", "li-imbalanced-10x5"):
-        sd.evaluate(name, [0, 4, 8], union_bound=False, workers=1)
-    assert set(shapes) == {mpa_shape.Shape(())}
-    sd.evaluate("huang", [14], max_bits=3e7, union_bound=False, workers=1)
+def test_short_runs_of_any_size_share_one_kernel_unless_a_long_run_has_left_its_own_on_disk(monkeypatch):
+    shapes, original = [], mpa.quickest_form
+
+    def noting(*given):
+        shapes.append((arguments := original(*given))[5])
+        return arguments
+
+    monkeypatch.setattr(mpa, "quickest_form", noting)
+    with monkeypatch.context() as empty_cache:
+        empty_cache.setattr(mpa_shape, "is_cached", lambda *_: False)
+        empty_cache.setattr(mpa_shape, "_work_done", collections.Counter())
+        for name in ("huang", "chen-uplink-m8", "li-imbalanced-10x5"):
+            sd.evaluate(name, [0, 4, 8], union_bound=False, workers=1)
+        assert set(shapes) == {mpa_shape.Shape(())}
+        sd.evaluate("huang", [14], max_bits=3e7, union_bound=False, workers=1)
+        assert shapes[-1] == mpa_shape.Shape.of(0, 4, 4, 3, 2)
+    monkeypatch.setattr(mpa_shape, "_work_done", collections.Counter())  # As in a new process.
+    sd.evaluate("huang", [8], max_bits=1000, union_bound=False, workers=1)
     assert shapes[-1] == mpa_shape.Shape.of(0, 4, 4, 3, 2)
+    assert not mpa_shape.is_cached(mpa.pass_messages, (shapes[-1],))
