@@ -16,9 +16,8 @@ from scmadesign.formats.loading import load_graph
 from scmadesign.geometry.metrics import mpd, papr_db
 from scmadesign.graph import FactorGraph
 from scmadesign.runtime.files import PathLike
-from scmadesign.runtime.keeper import Keeper, Run
+from scmadesign.runtime.keeper import Run
 from scmadesign.runtime.progress import ProgressCallback
-from scmadesign.runtime.workers import Pool
 from scmadesign.solvers.finishing.for_distance import polish_finalists
 from scmadesign.solvers.finishing.last_stage import Given
 from scmadesign.solvers.methods.search import Search
@@ -27,7 +26,7 @@ from scmadesign.solvers.optimize import choose_shape
 from scmadesign.solvers.problem import LINEAR, Limits, Problem, Space, make_limits
 from scmadesign.solvers.problem.limits.mpd import mpd_ceiling
 from scmadesign.solvers.search.hopping import Hopping
-from scmadesign.solvers.search.multistart import Multistart
+from scmadesign.solvers.search.multistart import Multistart, take_turns
 from scmadesign.solvers.state.checkpoints import keep_search, upgrade_checkpoint
 from scmadesign.solvers.state.design_state import DesignState
 from scmadesign.version import VERSION
@@ -38,9 +37,6 @@ DEFAULT_POINTS, MAX_POINTS = 8, 64
 _HIGHEST_CEILING_DB = 1.2
 # Points whose MEDs agree to this share are one optimum, found twice.
 _SAME_MED = 1e-5
-# A level's first turn is short, so that even a brief run has a point for every level. The later ones are long
-# enough to keep the workers busy.
-_FIRST_STARTS, _STARTS_A_TURN = 2, 16
 
 
 @dataclass(frozen=True)
@@ -130,10 +126,17 @@ def tradeoff(
             Multistart(each.task(each.objective), Hopping(each.objective, each.structures, own_seed), state)
             for each, own_seed, state in zip(methods, seeds, states, strict=True)
         ]
-        keeper.so_far = lambda _: _undominated(states, settings) or None
+        keeper.so_far, last = lambda _: _undominated(states, settings) or None, starts or math.inf
+
+        def report() -> None:
+            done = sum(each.hopping.done for each in searches)
+            share = max(done / len(searches) / last, keeper.seconds / keeper.time_limit)
+            meds = " ".join(f"{each.score:.3f}" if each.best else "-" for each in states)
+            keeper.report("search", share, f"{done} starts, MED at each level {meds}")
+
         reserve = Distance(unlimited).last_stage(Given()).reserve(keeper.time_limit)
         with keeper.stage(reserve), keeper.pool(processes=True, tasks=starts) as pool:
-            _take_turns(searches, starts or math.inf, pool, keeper)
+            take_turns(searches, last, pool, report, shares=True)
         for method, search in zip(methods, searches, strict=True):
             if search.hopping.elite:
                 polish_finalists(method.problem, search.hopping.elite[:1], search.state, widens=False)
@@ -143,26 +146,6 @@ def tradeoff(
     if missed := [str(each) for each in limits if not any(each.hold(point.codebook) for point in found)]:
         warn(f"no start met {', '.join(missed)}: allow more time or starts")
     return found
-
-
-def _take_turns(searches: list[Multistart], last: float, pool: Pool, keeper: Keeper) -> None:
-    """Visit the levels up and then down, so that a good point becomes a start of both its neighbours."""
-
-    def report() -> None:
-        done = sum(each.hopping.done for each in searches)
-        share = max(done / len(searches) / last, keeper.seconds / keeper.time_limit)
-        meds = " ".join(f"{each.state.score:.3f}" if each.state.best else "-" for each in searches)
-        keeper.report("search", share, f"{done} starts, MED at each level {meds}")
-
-    order, until = list(enumerate(searches)), min(_FIRST_STARTS, last)
-    while not all(each.hopping.done >= last or each.has_met_bound for each in searches):
-        for level, search in order:
-            if search.hopping.done < until:
-                for neighbour in searches[max(level - 1, 0) : level] + searches[level + 1 : level + 2]:
-                    search.suggest(neighbour.hopping.elite[:1])
-                if search.run(pool, until, report) == "time-limit":
-                    return
-        order, until = order[::-1], min(until + _STARTS_A_TURN, last)
 
 
 def _limits(problem: Problem, limit: str, points: int | None, levels: Any) -> list[Limits]:

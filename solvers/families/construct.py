@@ -1,10 +1,10 @@
 """`construct`: a codebook from a structured family."""
 
 import contextlib
-import itertools
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from scmadesign.codebook import Codebook, Provenance
 from scmadesign.constructions.families import FAMILIES
 from scmadesign.constructions.mothers import mother_distance
-from scmadesign.errors import TooLargeError, option, warn
+from scmadesign.errors import TooLargeError, option, refuse_unless, warn
 from scmadesign.geometry import metrics
 from scmadesign.graph import FactorGraph, read_only
 from scmadesign.runtime import clock
@@ -26,7 +26,7 @@ from scmadesign.solvers.families import effort
 from scmadesign.solvers.families.parameter_search import ParameterMap
 from scmadesign.solvers.families.request import Request
 from scmadesign.solvers.families.stages import Stages
-from scmadesign.solvers.state.checkpoints import keep_search
+from scmadesign.solvers.state.checkpoints import keep_search, upgrade_checkpoint
 from scmadesign.solvers.state.design_state import quick_med
 from scmadesign.version import VERSION
 
@@ -68,7 +68,7 @@ class Construction:
 
     @property
     def history(self) -> tuple[HistoryStep, ...]:
-        """The construction's steps: every improvement of the MED, and the last step of any other stage."""
+        """The construction's steps: every improvement in a stage that raises the MED, and the result."""
         return self.codebook.provenance.history
 
 
@@ -92,6 +92,8 @@ def construct(
     restarts: int | None = None,
     seed: int | None = None,
     time_limit: float | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
     checkpoint: PathLike | None = None,
     resume: bool = False,
     progress: ProgressCallback | None = None,
@@ -115,6 +117,7 @@ def construct(
     angles: (N, J), in radians. They are used as they are, or as the first start of `scp` or `scw`.
     restarts, seed: how many random starts each ascent makes, and their seed.
     time_limit: in seconds, for the search and the ascents together.
+    workers, executor: so many local processes, or an executor, run the restarts in place of this process.
 
     An argument that would have no effect is refused. Ctrl-C raises `Interrupted` with the best result so
     far, and `resume` continues from `checkpoint` to the codebook of an uninterrupted run.
@@ -130,16 +133,23 @@ def construct(
     request = Request(
         family, graph=graph, restarts=restarts, seed=seed, time_limit=time_limit, **sizes, **stated
     )
-    return build(request, checkpoint, resume, progress)
+    return build(
+        request, workers=workers, executor=executor, checkpoint=checkpoint, resume=resume, progress=progress
+    )
 
 
 def build(
-    request: Request, checkpoint: PathLike | None, resume: bool, progress: ProgressCallback | None
+    request: Request, workers: int | None, executor: Executor | None = None, **how: Any
 ) -> Construction:
-    """Carry out a request, and warn of a result that may disappoint."""
+    """Carry out a request, and warn of a result that may disappoint. `how` has further fields of a `Run`."""
+    refuse_unless(
+        bool(request.ascents), "to the restarts of a gradient ascent", workers=workers, executor=executor
+    )
     effort.require_feasible(request)
     counts = {stage: request.restarts or effort.default_restarts(request, stage) for stage in request.ascents}
-    run = Run(request.seed or 0, request.time_limit, checkpoint=checkpoint, resume=resume, progress=progress)
+    workers = 1 if workers is None and executor is None else workers
+    run = Run(request.seed or 0, request.time_limit, workers, executor, **how)
+    upgrade_checkpoint(run)
     with keep_search(run, _settings(request, counts, run.seed)) as keeper:
         keeper.carry_on(clock.now() - request.began)
         work = Stages(request, counts, keeper)
@@ -182,12 +192,13 @@ def _result(run: Stages, stop_reason: StopReason) -> Construction:
         chosen, angles = run.mother_parameters(), run.angles()
         mother = request.mother(chosen)
         codebook, med = request.codebook(mother, angles), run.known_med()
-        measurable = effort.med_effort(request, mother) <= effort.MAX_EFFORT
         # These come first because they are the quicker, and are what `scp` has maximised.
         distances = _resource_distances(request, codebook, mother)
-        if med is None:
-            med = quick_med(codebook, math.inf) if measurable else math.nan
-        history = _history(run, med, request.codebook(mother) if measurable else None)
+        if math.isnan(med) and effort.med_effort(request, mother) <= effort.MAX_EFFORT:
+            med = quick_med(codebook, math.inf)
+    history = [step for step in keeper.history if not math.isnan(step.med)]
+    if keeper.history and keeper.history[-1].med != med and not math.isnan(med):
+        history.append(replace(keeper.history[-1], seconds=keeper.seconds, med=med))
 
     parameters = {"size": request.size, "graph": request.graph.matrix.astype(int), "mother": chosen}
     parameters |= {"rotation": request.rotation, "angles": angles, "stop_reason": stop_reason}
@@ -225,22 +236,3 @@ def _resource_distances(request: Request, codebook: Codebook, mother: np.ndarray
         with contextlib.suppress(clock.OutOfTime, TooLargeError):
             return metrics.resource_distances(codebook)
     return (math.nan,) * codebook.resources
-
-
-def _history(run: Stages, med: float, unrotated: Codebook | None) -> list[HistoryStep]:
-    """Turn the stages' gains into steps that each have an MED.
-
-    A stage with another objective gives one step, with the MED of the codebook that it left. For the first
-    of two stages that codebook is `unrotated`, which is None if it is too large to measure.
-    """
-    request, steps = run.request, []
-    for stage, gains in itertools.groupby(run.keeper.state.get("gains", []), key=lambda gain: gain[0]):
-        if stage == "scw" or (stage == "grid" and request.criterion == "med"):
-            steps += [HistoryStep(stage, seconds, value, value) for _, seconds, value in gains]
-        elif unrotated is not None:
-            _, seconds, value = list(gains)[-1]
-            is_last = stage == "scp" or not request.rotates
-            if is_last or clock.seconds_left() > 0:
-                reached = med if is_last else quick_med(unrotated, math.inf)
-                steps.append(HistoryStep(stage, seconds, reached, value))
-    return [step for step in steps if not math.isnan(step.med)]

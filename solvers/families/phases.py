@@ -6,13 +6,13 @@ minimum and the polish of a design serve here too.
 
 import functools
 import math
-from collections.abc import Callable
 
 import numpy as np
 from scipy.spatial import KDTree
 
+from scmadesign.codebook import Codebook
 from scmadesign.geometry.pairs.differences import Differences
-from scmadesign.geometry.pairs.near import ZERO_DISTANCE2, Near, nearest
+from scmadesign.geometry.pairs.near import ZERO_DISTANCE2, Near
 from scmadesign.graph import MAX_NODES, FactorGraph, read_only
 from scmadesign.runtime import clock
 from scmadesign.solvers.problem import Space
@@ -35,58 +35,54 @@ _FARTHEST_PAIR = 1.5
 
 
 class Phases(Space):
-    """A space in which every entry of a point has modulus 1, and `coefficients` may be complex.
+    """A space in which every entry of a point has modulus 1, and `basis` and `coefficients` may be complex.
 
-    It gives distances alone: the codewords are built from its angles, which are flattened from an array
-    (N, users), or (N, M) for `cm`. `visited` is told of every point whose minimum distance is measured, and
-    of that distance.
+    A point's *angles* are flattened from an array (N, users), or (N, M) for `cm`.
     """
 
-    visited: Callable[[np.ndarray, float], None] = staticmethod(lambda point, distance: None)
     _farthest2 = math.inf
 
-    def __init__(self, graph: FactorGraph, coefficients: np.ndarray) -> None:
+    def __init__(self, graph: FactorGraph, basis: np.ndarray, coefficients: np.ndarray) -> None:
         super().__init__(graph, 2, power="entry")
-        self.coefficients, self.shape, self.shares_basis = coefficients, coefficients.shape[:2], False
+        self.basis, self.coefficients, self.shares_basis = basis, read_only(coefficients), False
+        self.shape, self.size = basis.shape[:2], basis.shape[2]
 
     def unit(self, point: np.ndarray) -> np.ndarray:
         return point / np.abs(point)
 
-    def angles(self, point: np.ndarray) -> np.ndarray:
-        """The flattened angles of a point."""
+    def point_of(self, codewords: np.ndarray) -> np.ndarray:
+        return self.unit(self.times(codewords[self.edge_user, self.edge_resource], self.basis.conj().mT))
+
+    def angles(self, codebook: Codebook) -> np.ndarray:
+        """The flattened angles of a codebook of this space."""
+        point = self.point_of(codebook.codewords)
         return np.angle(point).reshape(self.graph.users, -1).T.ravel() % (2 * np.pi)
 
     def point(self, angles: np.ndarray) -> np.ndarray:
         """The point of these flattened angles."""
         return np.exp(1j * angles).reshape(-1, self.graph.users).T.reshape(self.shape).copy()
 
-    def start(self, random: np.random.Generator) -> np.ndarray:
-        """Draw angles to climb from."""
-        return random.uniform(0, 2 * np.pi, math.prod(self.shape))
-
     def near(self, point: np.ndarray, count: int, radius2: float = np.inf) -> Near:
-        near = nearest(self.graph, self.vectors(point), count, min(radius2, self._farthest2))
-        if len(near.patterns):
-            self.visited(point, math.sqrt(near.distances2[0]))
-        return near
+        return super().near(point, count, min(radius2, self._farthest2))
 
 
 def mother_phases(size: int, degree: int) -> Phases:
     """`cm`: one user, whose codewords are the phases themselves. See Kanatbekuli et al., equation 7."""
-    differences = Differences.of(np.eye(size)).apply(np.eye(size)) / math.sqrt(degree)
-    return Phases(FactorGraph(np.ones((degree, 1))), np.tile(differences, (degree, 1, 1)))
+    basis = np.tile(np.eye(size) / math.sqrt(degree), (degree, 1, 1))
+    return Phases(FactorGraph(np.ones((degree, 1))), basis, Differences.of(np.eye(size)).apply(basis))
 
 
 class Rotations(Phases):
     """`scw`: each edge's phase rotates a fixed row of points. See Kanatbekuli et al., section 4.2.
 
-    `differences[j]` is (N, count): the differences between user j's codewords, in the order of `Differences`.
+    sent: those rows, (J, N, M).
+    differences: those between each user's codewords, (N, count), in the order of `Differences`.
     """
 
-    def __init__(self, graph: FactorGraph, differences: list[np.ndarray]) -> None:
+    def __init__(self, graph: FactorGraph, sent: np.ndarray, differences: list[np.ndarray]) -> None:
         self._counts = [own.shape[1] for own in differences]
         padded = [np.pad(own, [(0, 0), (0, max(self._counts) - own.shape[1])]) for own in differences]
-        super().__init__(graph, np.concatenate(padded, dtype=complex)[:, None])
+        super().__init__(graph, np.concatenate(sent)[:, None], np.concatenate(padded, dtype=complex)[:, None])
         one_user = min((np.abs(own[:, 1:]) ** 2).sum(axis=0).min() for own in differences)
         self._farthest2 = _FARTHEST_PAIR * one_user + ZERO_DISTANCE2
 
@@ -102,19 +98,19 @@ class ResourceRotations(Rotations):
 
     def __init__(self, sent: np.ndarray) -> None:
         self._differences = [point_differences(row)[None] for row in sent]
-        super().__init__(FactorGraph(np.ones((1, len(sent)))), self._differences)
+        super().__init__(FactorGraph(np.ones((1, len(sent)))), sent[:, None], self._differences)
 
-    def start(self, random: np.random.Generator) -> np.ndarray:
-        """Return the best of thousands of random angles, since the local maxima are many and narrow.
+    def random(self, random: np.random.Generator) -> np.ndarray:
+        """Return the best of thousands of random points, since the local maxima are many and narrow.
 
         Each sweep draws the angles of all users but the last, and then tries evenly spaced angles for the
         last. A k-d tree of the other users' sums gives the minimum distance for all of them at once.
         """
         *others, last = (own[0] for own in self._differences)
-        best, chosen = 0.0, super().start(random)
+        best, chosen = 0.0, super().random(random)
         count = max(own.size for own in self._differences) ** len(others)
         for _ in range(min(_SWEEPS, count // _SUMS_PER_SWEEP, _SWEPT_SUMS // count)):
-            angles, sums = super().start(random), np.zeros(1)
+            angles, sums = random.uniform(0, 2 * np.pi, len(self._differences)), np.zeros(1)
             for values, angle in zip(others, angles, strict=False):
                 sums = np.add.outer(sums, values * np.exp(1j * angle)).ravel()
             # The other users' own minimum distance. Adding the last user can only lower it.
@@ -126,7 +122,7 @@ class ResourceRotations(Rotations):
             tree = KDTree(_planar(sums), balanced_tree=False, compact_nodes=False)
             reached = _nearest_distances(tree, turned, ceiling)
             if reached.max() > best:
-                best, chosen = reached.max(), np.r_[angles[:-1], sweep[reached.argmax()]]
+                best, chosen = reached.max(), self.point(np.r_[angles[:-1], sweep[reached.argmax()]])
         return chosen
 
 

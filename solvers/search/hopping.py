@@ -53,6 +53,7 @@ class Hopping:
     structures: these take turns among the fresh starts.
     origin: if it is given, every task descends from this point.
     keeps_symmetries: whether a task can keep a symmetry.
+    hops: if it is False, every task is a fresh start, and the elite is only the best point.
     ties: if the objective `keeps_ties`, points with the best score, which the elite would take for one.
     """
 
@@ -61,6 +62,7 @@ class Hopping:
     seed: int
     origin: np.ndarray | None = None
     keeps_symmetries: bool = True
+    hops: bool = True
     done: int = 0
     ties: list[Candidate] = dataclasses.field(default_factory=list)
     elite: list[Candidate] = dataclasses.field(default_factory=list)
@@ -68,10 +70,11 @@ class Hopping:
 
     def plans(self) -> list[Plan]:
         """The next tasks. More are planned ahead as the run goes on, so that it can fill a cluster."""
-        while len(self._planned) < min(6 + self.done // 16, 256):
+        # Without hops the first start runs alone, since the others give up early if they cannot beat it.
+        while len(self._planned) < min(6 + self.done // 16, 256 if self.hops or self.done else 1):
             number = self.done + len(self._planned)
             random = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(number, 0)))
-            afresh = number < _ELITE or not self.elite or random.random() < _FRESH_SHARE
+            afresh = number < _ELITE or not (self.hops and self.elite) or random.random() < _FRESH_SHARE
             self._planned.append(self._fresh(number, random) if afresh else self._hop(number, random))
         return self._planned
 
@@ -110,7 +113,7 @@ class Hopping:
             members[plan.lineage] = found
         elif parent is not None:
             members[plan.lineage] = parent._replace(failures=parent.failures + 1)
-        self.elite = sorted(members.values(), key=lambda member: -member.score)[:_ELITE]
+        self.elite = sorted(members.values(), key=lambda member: -member.score)[: self._elite_size]
         self.done, self._planned = self.done + 1, self._planned[1:]
 
     def _add_tie(self, found: Candidate) -> None:
@@ -123,8 +126,12 @@ class Hopping:
             if kept[each.lineage] <= _TIES_OF_A_LINEAGE and len(self.ties) < _TIES:
                 self.ties.append(each)
 
+    @property
+    def _elite_size(self) -> int:
+        return _ELITE if self.hops else 1
+
     def _bar(self) -> float:
-        return self.elite[-1].score if len(self.elite) == _ELITE else -math.inf
+        return self.elite[-1].score if len(self.elite) == self._elite_size else -math.inf
 
     def _fresh(self, number: int, random: np.random.Generator) -> Plan:
         structure = self.structures[number % len(self.structures)]

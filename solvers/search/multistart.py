@@ -6,7 +6,7 @@ clock ended equals the run with that many starts.
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future
 from dataclasses import replace
 
@@ -22,24 +22,32 @@ from scmadesign.solvers.state.design_state import DesignState
 
 # Where a simulation chooses among ties, a search that has met the bound goes on until it has so many.
 _FEWEST_TIES = 4
+# A start that the deadline cuts short has at least so many seconds to hand in the point that it reached.
+_LEAST_GRACE = 0.3
+# Where searches take turns, the first turn is short, so that even a brief run gives each search a point. The
+# later turns are long enough to keep the workers busy.
+_FIRST_STARTS, _STARTS_A_TURN = 2, 16
 
 
 class Multistart:
-    """Runs the tasks that `hopping` plans, and enters their outcomes in `state`, from which it resumes."""
+    """Runs the tasks that `hopping` plans, and enters their outcomes in `state`, from which it resumes.
 
-    def __init__(self, task: Task, hopping: Hopping, state: DesignState) -> None:
-        self.hopping, self.state, self._task, self._objective = hopping, state, task, hopping.objective
-        self._troubles: set[str] = set()
+    stage: the name of its steps in the history.
+    """
+
+    def __init__(self, task: Task, hopping: Hopping, state: DesignState, stage: str = "search") -> None:
+        self.hopping, self.state, self._task, self.objective = hopping, state, task, hopping.objective
+        self._stage, self._troubles = stage, set[str]()
         if "search" in state.saved:
             hopping.restore(state.saved["search"])
-            self._enter(Outcome(next(iter(hopping.elite), None)))
+        self._enter(Outcome(next(iter(hopping.elite), None)))
 
     @property
     def has_met_bound(self) -> bool:
         """Whether the best score has reached the objective's target, and enough ties have been found."""
         hopping = self.hopping
-        lacks_ties = hopping.done and self._objective.keeps_ties and len(hopping.ties) < _FEWEST_TIES
-        return self.state.score >= self._objective.target and not lacks_ties
+        lacks_ties = hopping.done and self.objective.keeps_ties and len(hopping.ties) < _FEWEST_TIES
+        return self.state.score >= self.objective.target and not lacks_ties
 
     def suggest(self, candidates: Iterable[Candidate]) -> None:
         """Plan a start at each of these points, unless it has had one."""
@@ -51,9 +59,9 @@ class Multistart:
     def run(self, pool: Pool, last: float, report: Callable[[], None]) -> str:
         """Go on until `last` starts are done, and return the stop reason. Call `report` after each start."""
         hopping, keeper, running = self.hopping, self.state.keeper, dict[int, Future]()
-        # If no start has ended by the deadline, the first may run on for half of the last stage's time.
+        # If no start has ended by the deadline, the first may take half of the last stage's time to report.
         reserve = keeper.time_limit - keeper.seconds - clock.seconds_left()
-        grace = reserve / 2 if math.isfinite(reserve) else 0.0
+        grace = max(reserve / 2 if math.isfinite(reserve) else 0.0, _LEAST_GRACE)
         while not self.has_met_bound:
             if hopping.done >= last:
                 return "starts"
@@ -87,7 +95,27 @@ class Multistart:
         """Make the outcome's point the result if it is the best so far, and add its steps to the history."""
         state, keeper, found = self.state, self.state.keeper, outcome.found
         if found and found.score > state.score:
-            state.choose(found.codebook, found.score, self._objective.known_med(found.score))
+            state.choose(found.codebook, found.score, self.objective.known_med(found.score))
             keeper.history += [replace(step, seconds=keeper.seconds) for step in outcome.steps]
             if not outcome.steps:
-                keeper.record("search", state.med, objective=self._objective.shown(found.score))
+                keeper.record(self._stage, state.med, objective=self.objective.shown(found.score))
+
+
+def take_turns(
+    searches: Sequence[Multistart], last: float, pool: Pool, report: Callable[[], None], shares: bool = False
+) -> bool:
+    """Run `last` starts of each search, visiting the list forwards and then backwards, until the deadline.
+
+    shares: whether the best point of a search becomes a start of both its neighbours in the list.
+    Return whether all the searches ended in time.
+    """
+    order, until = list(enumerate(searches)), min(_FIRST_STARTS, last)
+    while not all(each.hopping.done >= last or each.has_met_bound for each in searches):
+        for number, search in order:
+            if search.hopping.done < until:
+                neighbours = *searches[max(number - 1, 0) : number], *searches[number + 1 : number + 2]
+                search.suggest(best for each in neighbours if shares for best in each.hopping.elite[:1])
+                if search.run(pool, until, report) == "time-limit":
+                    return False
+        order, until = order[::-1], min(until + _STARTS_A_TURN, last)
+    return True

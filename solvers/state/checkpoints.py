@@ -1,6 +1,7 @@
 """What the checkpoints of `optimize`, `tradeoff` and `construct` share: the clock, the history, upgrades."""
 
 import contextlib
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -29,13 +30,19 @@ def save_search(keeper: Keeper, parts: Mapping[str, Any]) -> None:
 
 
 def upgrade_checkpoint(run: Run) -> dict[str, Any]:
-    """If the run resumes a checkpoint of version 0.1.0, rewrite that in today's form. Return its settings."""
+    """If the run resumes an earlier release's checkpoint, rewrite it in today's form. Return its settings."""
     if not (run.resume and run.checkpoint):
         return {}
     settings, state = read_checkpoint(run.checkpoint)
     if "searches" in state:  # It is a trade-off's. Each level's best point is in its search's elite.
         levels = {f"level {number}": {"search": each} for number, each in enumerate(state["searches"])}
         write_checkpoint(run.checkpoint, settings, levels | {"seconds": state["seconds"]})
+    elif gains := state.pop("gains", None):  # It is a construction's, and `Ascent` takes up its best angles.
+        of_med = ("scw", "grid") if settings["criterion"] == "med" else ("scw",)
+        steps = [
+            HistoryStep(stage, at, new if stage in of_med else math.nan, new) for stage, at, new in gains
+        ]
+        write_checkpoint(run.checkpoint, settings, state | {"history": [*map(vars, steps)]})
     elif design := state.pop("journal", None):
         if settings["method"] != "search":
             settings.setdefault("relaxation", "full")

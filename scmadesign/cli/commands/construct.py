@@ -63,6 +63,7 @@ def command(
     seed: Annotated[int | None, Option(help="Seed of those random starts.  [default: 0]")] = None,
     time_limit: Annotated[float | None, Option(metavar="SECONDS", help=_TIME_LIMIT)] = None,
     output: options.CodebookOutput = Path("codebook.h5"),
+    where: options.Where,
     job: Job,
     as_json: options.Json = False,
 ) -> None:
@@ -108,7 +109,7 @@ def command(
             save_figure(plot_parameter_map(result, style=style).figure, plot)
         (print_json if as_json else _print_summary)(_record(result, output))
 
-    job.run(functools.partial(build, request), store, [(output, WRITTEN), (plot, FIGURE_FORMATS)])
+    job.run(functools.partial(build, request), store, [(output, WRITTEN), (plot, FIGURE_FORMATS)], where)
 
 
 def _record(result: "Construction", output: Path) -> dict[str, Any]:

@@ -12,10 +12,14 @@ from oracles import all_distances
 from scmadesign.constructions.mothers import constant_modulus, mother_distance
 from scmadesign.constructions.operators import Operators, apply_operators, star_operators
 from scmadesign.geometry.pairs.differences import Differences
-from scmadesign.runtime import clock
+from scmadesign.runtime.keeper import Keeper, Run
+from scmadesign.solvers.families import ascent as ascent_module
 from scmadesign.solvers.families.ascent import Ascent
 from scmadesign.solvers.families.phases import ResourceRotations, Rotations, mother_phases
 from scmadesign.solvers.objectives.smooth_minimum import SmoothMinimum
+from scmadesign.solvers.search.task import Outcome
+from scmadesign.solvers.state.candidate import Candidate
+from scmadesign.solvers.state.design_state import DesignState
 
 GRAPH = sd.FactorGraph([[1, 1, 0, 1], [1, 0, 1, 1], [0, 1, 1, 0]])
 kinds, seeds = st.sampled_from(["cm", "scp", "scw"]), st.integers(0, 10**6)
@@ -41,15 +45,20 @@ def problem(kind, seed):
         codewords = apply_operators(mother, Operators(rows, angles.reshape(rows.shape)), GRAPH)
         return all_distances(sd.Codebook(codewords)).min()
 
-    return Rotations(GRAPH, list(Differences.of(mother).apply(mother)[rows.T])), between_codewords
+    return Rotations(
+        GRAPH, mother[rows.T], list(Differences.of(mother).apply(mother)[rows.T])
+    ), between_codewords
 
 
 @given(kinds, seeds, st.sampled_from([1, 50]))
 def test_the_objective_is_the_minimum_over_all_pairs(kind, seed, count):
     space, oracle = problem(kind, seed)
-    angles = space.start(np.random.default_rng(seed))
+    angles = np.random.default_rng(seed).uniform(0, 2 * np.pi, np.prod(space.shape))
     assert space.near(space.point(angles), count).distances2[0] ** 0.5 == pytest.approx(oracle(angles))
-    np.testing.assert_allclose(np.exp(1j * space.angles(space.point(angles))), np.exp(1j * angles))
+    codebook = space.codebook(space.point(angles))
+    np.testing.assert_allclose(np.exp(1j * space.angles(codebook)), np.exp(1j * angles))
+    energy = codebook.user_energies.mean()
+    assert sd.med(codebook) * energy**0.5 == pytest.approx(oracle(angles))
 
 
 @given(kinds, seeds)
@@ -68,39 +77,41 @@ def test_the_smooth_minimum_of_phases_matches_its_formula_and_finite_differences
     assert (value, np.vdot(gradient, direction).real) == pytest.approx((formula(point), slope), abs=1e-3)
 
 
+def ascended(kind, space, restarts, first=()):
+    """The angles and the distance that an ascent finds."""
+    keeper = Keeper(Run(workers=1), {}, {})
+    ascent = Ascent(kind, space, 0, DesignState(keeper))
+    ascent.suggest(Candidate(space, space.point(each)) for each in first)
+    with keeper.pool() as pool:
+        ascent.run(pool, restarts, lambda: None)
+    return space.angles(ascent.state.best), ascent.state.score
+
+
 @pytest.mark.parametrize("kind", ["cm", "scp", "scw"])
-def test_the_ascent_returns_the_best_point_visited_and_it_is_a_summit(kind):
-    objective, oracle = problem(kind, 1)
-    visited, near = [], objective.near
-    objective.near = lambda point, *rest: visited.append(objective.angles(point)) or near(point, *rest)
-    ascent = Ascent(objective, {}, [0])
-    ascent.restart()
-    ascent.restart()
-    best = ascent.best
-    assert best.score == pytest.approx(oracle(best.point))
-    assert best.score == pytest.approx(max(map(oracle, visited)))
-    nudges = np.random.default_rng(0).normal(scale=1e-3, size=(50, len(best.point)))
-    assert max(oracle(best.point + nudge) for nudge in nudges) < best.score + 1e-6
-
-
-def test_a_climb_that_is_cut_short_keeps_its_point_out_of_the_state():
-    state, first = {}, np.arange(16.0) / 3
-    objective, oracle = problem("cm", 0)
-    ascent = Ascent(objective, state, [0], first)
-    with pytest.raises(clock.OutOfTime), clock.within(0):
-        ascent.restart()
-    assert state == {}
-    assert ascent.best.score == pytest.approx(oracle(first))
+def test_the_ascent_ends_at_a_local_maximum_and_never_under_its_start(kind):
+    space, oracle = problem(kind, 1)
+    angles, distance = ascended(kind, space, 8)
+    assert distance == pytest.approx(oracle(angles))
+    nudges = np.random.default_rng(0).normal(scale=1e-3, size=(50, len(angles)))
+    assert max(oracle(angles + nudge) for nudge in nudges) < distance + 1e-6
+    assert ascended(kind, space, 1, [angles])[1] >= distance - 1e-12
 
 
 def test_screened_starts_beat_random_ones():
-    objective = ResourceRotations(sd.construct("gam", size=8).mother[[0, 0, 1]])
+    space = ResourceRotations(sd.construct("gam", size=8).mother[[0, 0, 1]])
     random = np.random.default_rng(0)
+    plain = map(space.point, random.uniform(0, 2 * np.pi, (30, 3)))
+    assert space.med(space.random(random)) > max(map(space.med, plain))
 
-    def value(angles):
-        return objective.med(objective.point(angles))
 
-    assert value(objective.start(random)) > max(map(value, random.uniform(0, 2 * np.pi, (30, 3))))
+@pytest.mark.parametrize("kind", ["cm", "scw"])
+def test_of_equal_distances_the_larger_second_figure_wins(kind, monkeypatch):
+    space, random = problem(kind, 0)[0], np.random.default_rng(0)
+    tied = [Candidate(space, space.random(random), 1 + random.uniform(0, 1e-7)) for _ in range(30)]
+    monkeypatch.setattr(ascent_module, "attempt", lambda _, plan, *__: Outcome(tied[plan.number]))
+    figures = [sd.measure(each.codebook) for each in tied]
+    best = np.argmax([each.mpd if kind == "cm" else min(each.resource_distances) for each in figures])
+    assert ascended(kind, space, 30)[1] == tied[best].score
 
 
 def test_a_single_climb_leaves_a_start_at_which_codewords_coincide():

@@ -4,6 +4,7 @@ import itertools
 import math
 import pickle
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -109,7 +110,9 @@ def test_an_interrupted_run_keeps_its_best_and_resumes_to_the_same_codebook(name
     updates, checkpoint = [], tmp_path / "run.checkpoint"
     whole = sd.construct(**RUNS[name], progress=updates.append)
     with pytest.raises(sd.Interrupted) as stop:
-        sd.construct(**RUNS[name], checkpoint=checkpoint, progress=stop_at(1 + int(share * len(updates))))
+        sd.construct(
+            **RUNS[name], checkpoint=checkpoint, progress=stop_at(2 + int(share * (len(updates) - 1)))
+        )
     partial = stop.value.partial
     assert partial.stop_reason == "interrupted"
     assert partial.med == pytest.approx(sd.med(partial.codebook))
@@ -117,14 +120,27 @@ def test_an_interrupted_run_keeps_its_best_and_resumes_to_the_same_codebook(name
     resumed = sd.construct(**RUNS[name], checkpoint=checkpoint, resume=True, progress=rest.append)
     assert (resumed.codebook, resumed.stop_reason) == (whole.codebook, "complete")
     assert [step.med for step in resumed.history] == [step.med for step in whole.history]
-    assert share < 0.8 or len(rest) < len(updates) / 2
+    assert share < 0.8 or len(rest) <= len(updates) / 2
+
+
+@pytest.mark.parametrize("name", ["grid then scw", "cm then scp"])
+def test_the_result_does_not_depend_on_the_workers(name):
+    run = RUNS[name] | {"restarts": 8}
+    with ThreadPoolExecutor(3) as threads:
+        assert sd.construct(**run, executor=threads).codebook == sd.construct(**run).codebook
+
+
+@pytest.mark.slow
+def test_worker_processes_give_the_same_result():
+    run = RUNS["cm then scp"]
+    assert sd.construct(**run, workers=2).codebook == sd.construct(**run).codebook
 
 
 def test_ctrl_c_before_the_first_point_has_nothing_to_keep(monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(family_run.Ascent, "restart", interrupt)
+    monkeypatch.setattr(family_run.Ascent, "run", interrupt)
     with pytest.raises(sd.Interrupted) as stop:
         sd.construct("gam", rotation="scw")
     assert stop.value.partial is None
@@ -141,7 +157,8 @@ def test_resuming_with_other_settings_names_them(tmp_path):
 def test_the_time_limit_gives_every_stage_a_turn(name, monkeypatch):
     updates = []
     monkeypatch.setattr(time, "monotonic", lambda: len(updates))  # Each step takes a second.
-    result = sd.construct(**RUNS[name], time_limit=4, progress=updates.append)
+    more = {"restarts": 50} if "then" in name else {}
+    result = sd.construct(**RUNS[name] | more, time_limit=4, progress=updates.append)
     assert result.stop_reason == "time-limit"
     assert result.med == pytest.approx(sd.med(result.codebook))
     assert len({update.stage for update in updates}) == 1 + ("then" in name)
@@ -181,6 +198,7 @@ def test_a_codebook_too_large_to_measure_is_still_built():
         ("gam-zero-papr", {"users": 4, "degree": 1}, "N of at least 2"),
         ("md-scma", {"search": True}, "has no parameters"),
         ("md-scma", {"restarts": 3}, "restarts would have no effect"),
+        ("md-scma", {"workers": 2}, "workers applies only to the restarts"),
         ("md-scma", {"seed": 3}, "seed would have no effect"),
         ("md-scma", {"time_limit": 3}, "time_limit would have no effect"),
         ("md-scma", {"angles": np.zeros((6, 2))}, "N = 2 rows"),
@@ -270,3 +288,23 @@ def test_a_distance_that_is_too_costly_loses_only_its_own_point_or_restart(name,
     assert result.stop_reason == "complete" and np.isnan(result.parameter_map.values).sum() == 1
     assert result.med == pytest.approx(sd.med(result.codebook))
     assert sd.construct(**run, resume=True).codebook == result.codebook
+
+
+@pytest.mark.filterwarnings("ignore:start 1")
+def test_a_size_is_refused_if_no_restart_can_measure_its_first_codebook(monkeypatch):
+    def too_costly(*_):
+        raise sd.TooLargeError("too many steps")
+
+    monkeypatch.setattr(family_run.Rotations, "near", too_costly)
+    with pytest.raises(sd.TooLargeError, match="no restart of scw"):
+        sd.construct("gam", rotation="scw", restarts=2)
+
+
+def test_a_restart_that_the_time_limit_cuts_short_hands_in_its_point(monkeypatch):
+    def out_of_time(*_):
+        raise clock.OutOfTime
+
+    monkeypatch.setattr("scmadesign.solvers.families.ascent.polish", out_of_time)
+    result = sd.construct("gam", rotation="scw", time_limit=1000)
+    assert result.stop_reason == "time-limit"
+    assert sd.construct("gam").med + 0.1 < result.med == pytest.approx(sd.med(result.codebook))

@@ -56,7 +56,7 @@ def test_ctrl_c_writes_the_best_so_far_and_resume_finishes(cli, monkeypatch):
     calls, line = itertools.count(), ("construct", "gam", "--rotation", "scw", "--restarts", 4)
 
     def interrupt(_):
-        if next(calls) == 50:
+        if next(calls) == 2:
             raise KeyboardInterrupt
 
     monkeypatch.setattr(running, "live_progress", lambda: contextlib.nullcontext(interrupt))
