@@ -15,7 +15,7 @@ from sphinx.util import logging
 from sphinx.util.typing import stringify_annotation
 
 import scmadesign
-from scmadesign.cli.main import app as shell
+from scmadesign.cli.main import application
 from scmadesign.errors import option, shell_wording
 from scmadesign.link import options
 
@@ -165,7 +165,7 @@ def reference():
 
 def commands():
     """Yield the Markdown blocks for every command's help."""
-    for name, command in typer.main.get_command(shell).commands.items():
+    for name, command in typer.main.get_command(application()).commands.items():
         usage = " ".join(["scmadesign", name, *command.collect_usage_pieces(None)])
         yield from (f"## {name}", f"```text\n{usage}\n```")
         for paragraph in inspect.cleandoc(command.help).split("\n\n"):

@@ -12,7 +12,7 @@ import pytest
 import typer
 
 import scmadesign
-from scmadesign.cli.main import app
+from scmadesign.cli.main import application
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -60,7 +60,8 @@ def surprises(page, cli, capsys):
                 notes += re.findall(r"^note: (.*)", outcome.err, re.MULTILINE)
                 printed += outcome.out.splitlines()
             else:
-                assert typer.main.get_command(app).commands[words[0]].make_context(words[0], words[1:]).params
+                command = typer.main.get_command(application(words[:1])).commands[words[0]]
+                assert command.make_context(words[0], words[1:]).params
     unexpected = [note for note in notes if not any(part in note for part in EXPECTED.get(page.name, []))]
     return [line for line in printed if re.search(r"\b(None|nan)\b", line)] + unexpected
 

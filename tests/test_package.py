@@ -7,9 +7,7 @@ from pathlib import Path
 import pytest
 
 import scmadesign as sd
-from scmadesign.cli.main import app
-
-COMMANDS = [command.name for command in app.registered_commands]
+from scmadesign.cli.main import COMMANDS
 
 
 def python(script, folder, **environment):

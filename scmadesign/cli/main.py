@@ -3,26 +3,15 @@
 import contextlib
 import functools
 import gc
+import importlib
 import os
 import sys
 import warnings
+from collections.abc import Sequence
 from typing import Annotated, NoReturn
 
 import typer
 
-from scmadesign.cli.commands import (
-    bound,
-    ciama,
-    construct,
-    convert,
-    evaluate,
-    multicast,
-    optimize,
-    plot,
-    sequences,
-    tradeoff,
-)
-from scmadesign.cli.commands import list as list_
 from scmadesign.cli.console import say, show_compiling_time, silence, warn
 from scmadesign.cli.groups import with_groups
 from scmadesign.cli.help import HeadedCommand
@@ -30,34 +19,31 @@ from scmadesign.errors import InputError, ScmaError, shell_wording
 from scmadesign.runtime import ACCELERATE_THREADS, signals
 from scmadesign.version import VERSION
 
-_COMMANDS = (
-    optimize,
-    bound,
-    evaluate,
-    tradeoff,
-    list_,
-    construct,
-    convert,
-    plot,
-    sequences,
-    multicast,
-    ciama,
+# The modules of `commands`, in the order of the help.
+COMMANDS = (
+    *("optimize", "bound", "evaluate", "tradeoff", "list", "construct", "convert", "plot"),
+    *("sequences", "multicast", "ciama"),
 )
 
-app = typer.Typer(
-    help="Design, bound and score sparse code multiple access (SCMA) codebooks.",
-    epilog="Example: scmadesign optimize --J 6 --init deka",
-    add_completion=False,
-    rich_markup_mode=None,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
-)
-for _module in _COMMANDS:
-    _name, _summary = _module.__name__.rpartition(".")[2], (_module.command.__doc__ or "").partition("\n")[0]
-    app.command(_name, cls=HeadedCommand, short_help=_summary)(with_groups(_module.command))
+
+def application(names: Sequence[str] = COMMANDS) -> typer.Typer:
+    """Return the program with these commands. Loading all of them takes a tenth of a short command's time."""
+    app = typer.Typer(
+        callback=_root,
+        invoke_without_command=True,
+        help="Design, bound and score sparse code multiple access (SCMA) codebooks.",
+        epilog="Example: scmadesign optimize --J 6 --init deka",
+        add_completion=False,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    )
+    for name in names:
+        command = with_groups(importlib.import_module(f"scmadesign.cli.commands.{name}").command)
+        app.command(name, cls=HeadedCommand, short_help=(command.__doc__ or "").partition("\n")[0])(command)
+    return app
 
 
-@app.callback(invoke_without_command=True)
 def _root(
     context: typer.Context,
     version: Annotated[bool, typer.Option("--version", help="Print the version and exit.")] = False,
@@ -74,6 +60,7 @@ def run(arguments: list[str]) -> int:
     try:
         with warnings.catch_warnings(), shell_wording():
             warnings.showwarning = lambda message, *_, **__: note_once(str(message))
+            app = application([name for name in arguments[:1] if name in COMMANDS] or COMMANDS)
             return int(app(arguments, prog_name="scmadesign", standalone_mode=False) or 0)
     except KeyboardInterrupt:
         return 130

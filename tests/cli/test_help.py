@@ -6,9 +6,9 @@ import pytest
 from typer.main import get_command
 
 from scmadesign.cli.help import _HEADINGS
-from scmadesign.cli.main import app
+from scmadesign.cli.main import application
 
-COMMANDS = get_command(app).commands
+COMMANDS = get_command(application()).commands
 
 
 @pytest.mark.parametrize("name", COMMANDS)

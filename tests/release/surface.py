@@ -19,7 +19,7 @@ import numpy as np
 import typer
 
 import scmadesign as sd
-from scmadesign.cli.main import app, run
+from scmadesign.cli.main import application, run
 
 COMMAND_LINES = (
     "bound",
@@ -83,7 +83,7 @@ def public_calls():
 
 
 def flags():
-    commands = typer.main.get_command(app).commands
+    commands = typer.main.get_command(application()).commands
     return {
         name: sorted(
             flag

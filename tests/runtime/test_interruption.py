@@ -128,7 +128,7 @@ def test_a_signal_in_generated_code_keeps_its_status(tmp_path):
     """Every dataclass runs such code as it is imported."""
     (tmp_path / "program.py").write_text(
         "from scmadesign.cli import main\n"
-        "main.app = lambda *_, **__: exec('import signal; signal.raise_signal(signal.SIGTERM)')\n"
+        "main.application = lambda _: exec('import signal; signal.raise_signal(signal.SIGTERM)')\n"
         "main.main()\n"
     )
     assert subprocess.run([sys.executable, "-m", "program"], cwd=tmp_path, check=False).returncode == 143

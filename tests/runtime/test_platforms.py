@@ -14,7 +14,7 @@ import typer
 
 import scmadesign as sd
 from scmadesign.cli import parsing, running
-from scmadesign.cli.main import app
+from scmadesign.cli.main import application
 from scmadesign.errors import option, shell_word, shell_wording
 from scmadesign.runtime.checkpoint import write_checkpoint
 
@@ -118,7 +118,7 @@ def test_wildcards_expand_in_lists_of_files_and_nowhere_else(cli):
 
 
 def test_every_command_that_lists_files_expands_wildcards():
-    commands = typer.main.get_command(app).commands.values()
+    commands = typer.main.get_command(application()).commands.values()
     lists = [each for command in commands for each in command.params if each.nargs < 0]
     assert {getattr(each.callback, "__wrapped__", None) for each in lists} == {parsing.expand_wildcards}
 

@@ -8,7 +8,7 @@ import scipy.io
 import typer
 
 import scmadesign as sd
-from scmadesign.cli.main import app
+from scmadesign.cli.main import application
 from scmadesign.runtime import keeper, workers
 
 SMALL = "--J 3 --K 2 --M 2 --starts 1"
@@ -39,7 +39,7 @@ def flags(line):
 
 def test_every_flag_of_the_command_is_tried():
     tried = NO_EFFECT.union(REFUSED, *map(flags, RUNS))
-    options = typer.main.get_command(app).commands["optimize"].params
+    options = typer.main.get_command(application()).commands["optimize"].params
     assert [each.name for each in options if not tried & {*each.opts, *each.secondary_opts}] == []
 
 
