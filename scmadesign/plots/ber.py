@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from matplotlib.path import Path
 
 from scmadesign.counts.curves import OPTION_LABELS, Curve, as_curves, shown_metric
 from scmadesign.counts.estimates import LIMIT_MEANING, THIN_MEANING, WEIGHTED_MEANING
@@ -28,6 +29,8 @@ from scmadesign.plots.rate_axes import common_axis, frame_rates
 
 # The computed rates that may stand beside a simulated one: the end of their key, their name, their dashes.
 _REFERENCES = (("bound", "union bound", "--"), ("analytic", "analytic", ":"))
+# An arrow that points down from the rim of a point's own marker.
+_ARROW = Path([(0, -3), (0, -15), (-2, -11), (0, -15), (2, -11), (0, -15)])
 # Marks the line of a curve, so that a later call on the same axes goes on with the next style.
 _CURVE = "scmadesign-curve"
 # An option whose values span this ratio gets a logarithmic axis.
@@ -159,9 +162,9 @@ def _extent(series: list[_Rates]) -> tuple[float, float]:
 
 
 def _draw_rates(ax: Axes, own: _Rates, number: int, dashes: str) -> None:
-    style, scale = series_style(number), current_style().scale
+    style, scale, has_errors = series_style(number), current_style().scale, own.rates > 0
     # NaN breaks the line at a point without errors, where joining its neighbours would invent a rate.
-    rates = np.where(own.rates > 0, own.rates, math.nan)
+    rates = np.where(has_errors, own.rates, math.nan)
     line, *_ = ax.errorbar(
         own.places,
         rates,
@@ -174,41 +177,23 @@ def _draw_rates(ax: Axes, own: _Rates, number: int, dashes: str) -> None:
         **style,
     )
     line.set(gid=_CURVE, label=own.label)  # In a legend, an error bar would hide the marker's shape.
-    if (ringed := own.are_thin & (own.rates > 0)).any():
-        ax.plot(own.places[ringed], rates[ringed], gid=THIN_MEANING, color=style["color"], **_ring())
-    if (dotted := own.are_weighted & (own.rates > 0)).any():
-        dot = {"linestyle": "none", "marker": "o", "markersize": 2 * scale, "markeredgewidth": 0, "zorder": 3}
-        colour = style["color"] if number else "white"
-        ax.plot(own.places[dotted], rates[dotted], gid=WEIGHTED_MEANING, color=colour, **dot)  # type: ignore[arg-type]
-    limits = list(zip(own.places[own.rates == 0], own.highs[own.rates == 0], strict=True))
-    if limits:
-        hollow: dict[str, Any] = style | {"markerfacecolor": "none", "linestyle": "none"}
-        ax.plot(*zip(*limits, strict=True), gid=LIMIT_MEANING, **hollow)
-    arrow = {
-        "arrowstyle": "<-",
-        "color": style["color"],
-        "linewidth": 0.9 * scale,
-        "shrinkA": 0,
-        "mutation_scale": 10 * scale,
-    }
-    arrow["shrinkB"] = style["markersize"] / 2  # It starts at the rim of the marker.
-    for limit in limits:
-        ax.annotate(
-            "",
-            limit,
-            (0, -17 * scale),
-            textcoords="offset points",
-            arrowprops=arrow,
-            in_layout=False,
-            zorder=1.8,
-        )
+    heights = np.where(has_errors, own.rates, own.highs)
+    dot = {"marker": "o", "markersize": 2 * scale, "markeredgewidth": 0, "fillstyle": "full", "zorder": 3}
+    for meaning, chosen, look in (
+        (THIN_MEANING, own.are_thin & has_errors, _ring()),
+        (WEIGHTED_MEANING, own.are_weighted & has_errors, dot | ({} if number else {"color": "white"})),
+        (LIMIT_MEANING, ~has_errors, {}),
+        (LIMIT_MEANING, ~has_errors, {"marker": _ARROW, "markersize": 30 * scale, "zorder": 1.8}),
+    ):
+        if chosen.any():
+            hollow = style | {"linestyle": "none", "fillstyle": "none"}
+            ax.plot(own.places[chosen], heights[chosen], gid=meaning, **hollow | look)
 
 
 def _ring() -> dict[str, Any]:
     """The mark around a thin point."""
     scale = current_style().scale
-    size = {"markersize": 13 * scale, "markeredgewidth": 0.6 * scale}
-    return {"linestyle": "none", "marker": "o", "fillstyle": "none", **size}
+    return {"marker": "o", "fillstyle": "none", "markersize": 13 * scale, "markeredgewidth": 0.6 * scale}
 
 
 def _draw_references(ax: Axes, own: _Rates, metric: str, number: int) -> None:
@@ -225,16 +210,14 @@ def _draw_references(ax: Axes, own: _Rates, metric: str, number: int) -> None:
 
 def _keys(ax: Axes) -> list[Line2D]:
     """The legend's entries that explain the kinds of line in view."""
-    keys: dict[str, dict[str, Any]] = {name: {"linestyle": dashes} for _, name, dashes in _REFERENCES}
-    size = 9 * current_style().scale
-    keys[LIMIT_MEANING] = {
-        "linestyle": "none",
-        "marker": r"$\downarrow$",
-        "markersize": size,
-        "markeredgewidth": 0.2,
+    scale = current_style().scale
+    keys: dict[str, dict[str, Any]] = {
+        **{name: {"linestyle": dashes} for _, name, dashes in _REFERENCES},
+        LIMIT_MEANING: {"marker": r"$\downarrow$", "markersize": 9 * scale, "markeredgewidth": 0.2},
+        THIN_MEANING: _ring(),
+        WEIGHTED_MEANING: {"marker": r"$\odot$", "markersize": 6.3 * scale, "markeredgewidth": 0.2},
     }
-    keys[THIN_MEANING] = _ring()
-    keys[WEIGHTED_MEANING] = keys[LIMIT_MEANING] | {"marker": r"$\odot$", "markersize": 0.7 * size}
     top = ax.get_ylim()[1]
     shown = {line.get_gid() for line in ax.lines if line.get_gid() and np.less(line.get_ydata(), top).any()}
-    return [Line2D([], [], color="0.3", label=name, **keys[name]) for name in keys if name in shown]
+    grey = {"color": "0.3", "linestyle": "none"}
+    return [Line2D([], [], label=name, **grey | keys[name]) for name in keys if name in shown]

@@ -187,7 +187,7 @@ def _is_in_the_way(legend: Legend, ax: Axes) -> bool:
         return True
     paths = [line.get_transform().transform_path(line.get_path()) for line in ax.lines]
     return any(
-        box.count_contains(path.vertices)
+        box.padded(line.get_markersize() / 2 * ax.figure.dpi / 72).count_contains(path.vertices)
         or (line.get_linestyle() != "None" and path.intersects_bbox(box, filled=False))
         for line, path in zip(ax.lines, paths, strict=True)
     )

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, LogFormatterSciNotation, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import LogFormatterSciNotation, LogLocator, MaxNLocator, NullFormatter
 
 from scmadesign.counts.curves import AXIS_LABELS, OPTION_LABELS, Curve, axis_label
 from scmadesign.errors import InputError
@@ -40,13 +40,12 @@ def frame_rates(ax: Axes, axis: str, quantity: str, bottom: float, top: float) -
         margin = max((top / bottom) ** 0.15, 1.05)
         _set_limits(ax, (bottom / margin, min(top * margin, 1.0)), bottom, top)
         ax.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-        ax.yaxis.set_major_formatter(FuncFormatter(_scientific))
+        ax.yaxis.set_major_formatter(LogFormatterSciNotation(minor_thresholds=(math.inf, math.inf)))
         ax.minorticks_off()
     else:
         lowest, highest = math.floor(math.log10(bottom)), math.ceil(math.log10(top))
         _set_limits(ax, (10.0**lowest, 10.0**highest), bottom, top)
         ax.yaxis.set_major_locator(LogLocator(numticks=14))
-        ax.yaxis.set_major_formatter(LogFormatterSciNotation())
         ax.yaxis.set_minor_locator(LogLocator(subs=range(2, 10), numticks=14))
         ax.yaxis.set_minor_formatter(NullFormatter())
     ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=axis in OPTION_LABELS))
@@ -59,10 +58,3 @@ def _set_limits(ax: Axes, limits: tuple[float, float], bottom: float, top: float
     """Widen the limits where a rate would touch the frame, but never as far as the next tick, at twice."""
     room = min((limits[1] / limits[0]) ** _CLEARANCE, 1.9)
     ax.set_ylim(min(limits[0], bottom / room), max(limits[1], top * room))
-
-
-def _scientific(rate: float, _: int) -> str:
-    if rate >= 0.01 or rate <= 0:
-        return f"{rate:.3g}"
-    digits, exponent = f"{rate:.2e}".split("e")
-    return rf"${float(digits):g} \times 10^{{{int(exponent)}}}$"

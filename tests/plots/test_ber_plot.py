@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 from scmadesign import BerPoint, Curve, InputError, save_results
+from scmadesign.counts.estimates import LIMIT_MEANING
 from scmadesign.plots.ber import plot_ber
 from scmadesign.plots.canvas import save_figure
 
@@ -21,6 +22,10 @@ def point(level, errors, **extras):
 
 def curve(*points, name="mine", axis="ebn0_db"):
     return Curve(name, points or (point(0, 1000), point(2, 100)), {}, axis)
+
+
+def upper_limits(ax):
+    return {tuple(xy) for line in ax.lines if line.get_gid() == LIMIT_MEANING for xy in line.get_xydata()}
 
 
 def legend(ax):
@@ -34,7 +39,7 @@ def test_rates_intervals_and_upper_limits_are_where_the_counts_put_them():
     assert_allclose(line.get_xydata(), [[0, 5e-3], [2, math.nan], [4, 3e-5]])
     drawn = [segment[:, 1] for segment in bars.get_segments() if len(segment)]
     assert_allclose(drawn, [points[1].interval, points[0].interval])
-    assert [arrow.xy for arrow in ax.texts] == [(2, points[2].interval[1])]
+    assert upper_limits(ax) == {(2, points[2].interval[1])}
     assert legend(ax) == ["mine", "no errors: 95% upper limit"]
     assert ax.get_ylim()[0] < points[2].interval[1] / 2 and ax.get_ylim()[1] > points[1].interval[1]
 

@@ -89,7 +89,7 @@ def test_each_metric_is_drawn_with_its_own_interval(metric):
     ((line, _, (bars,)),) = ax.containers
     assert_allclose(line.get_ydata(), [first.rate_of(metric), np.nan])
     assert_allclose(bars.get_segments()[0][:, 1], first.interval_of(metric))
-    assert [arrow.xy for arrow in ax.texts] == [(4, last.interval_of(metric)[1])]
+    assert ax.lines[-1].get_xydata().tolist() == [[4, last.interval_of(metric)[1]]]  # This is the arrow.
 
 
 def test_importance_sampling_shows_its_estimate_and_marks_a_doubtful_one():
