@@ -16,5 +16,5 @@ def source_digest() -> str:
     """Return a short digest of the package's Python files, which is the same in a checkout and in a wheel."""
     packages = map(importlib.import_module, ("scmadesign", "scmadesign.solvers", "scmadesign.codebooks"))
     # In a wheel the last two lie inside the first, and the set keeps their files from counting twice.
-    files = {path.read_bytes() for each in packages for path in Path(each.__path__[0]).rglob("*.py")}
-    return hashlib.sha256(b"".join(sorted(files))).hexdigest()[:12]
+    paths = {path for each in packages for path in Path(each.__path__[0]).rglob("*.py")}
+    return hashlib.sha256(b"".join(sorted(map(Path.read_bytes, paths)))).hexdigest()[:12]

@@ -9,7 +9,8 @@ import numba
 from numba.core import event
 
 from scmadesign.errors import ScmaError
-from scmadesign.kernels.dependencies import note_source
+from scmadesign.kernels.helper_compiler import HelperCompiler
+from scmadesign.kernels.kernel_cache import KernelCache
 from scmadesign.runtime import compiling
 
 _kernels: set[Callable[..., Any]] = set()
@@ -45,12 +46,8 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     if numba.config.DISABLE_JIT:
         return _refuse_to_interpret
     _kernels.add(function)
-    note_source(function)
     compiled = numba.njit(function, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
-    # The cache needs a writable folder, and private parts of numba. Without either, each process compiles.
-    with contextlib.suppress(Exception):
-        from scmadesign.kernels.kernel_cache import KernelCache
-
+    with contextlib.suppress(RuntimeError, OSError):  # Without a writable folder, each process compiles.
         compiled._cache = KernelCache(function)
     return compiled
 
@@ -64,26 +61,15 @@ def is_cached(compiled: Any, arguments: tuple) -> bool:
 
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a kernel's helper into its caller. It must not allocate, as it counts no references."""
-    note_source(function)
     return numba.njit(
         function,
         error_model="numpy",
         forceinline=True,
         no_cpython_wrapper=True,
         no_cfunc_wrapper=True,
-        **_quicker_helpers(),
+        pipeline_class=HelperCompiler,
+        _nrt=False,
     )
-
-
-def _quicker_helpers() -> dict[str, Any]:
-    """Options that only save time, if numba still has the private parts that they need."""
-    try:
-        from numba.core.cpu import CPUTargetOptions
-
-        from scmadesign.kernels.helper_compiler import HelperCompiler
-    except ImportError:
-        return {}
-    return {"pipeline_class": HelperCompiler} | ({"_nrt": False} if hasattr(CPUTargetOptions, "_nrt") else {})
 
 
 def _refuse_to_interpret(*_: Any, **__: Any) -> NoReturn:

@@ -1,14 +1,13 @@
 """The cache of compiled kernels.
 
-numba's own cache does not serve, for three reasons. It notices a change only in the kernel's own file,
-although a kernel inlines helpers and constants from others. Two processes that store different variants at
-once can give them one file name, so that one is later loaded for the other's arguments. And each use of it
-first loads the whole compiler. Here each compiled variant is one checksummed file, named after all that it
-depends on. Any fault costs a recompilation and no more.
+numba's own cache does not serve, for two reasons. Each use of it first loads the whole compiler. And two
+processes that store different variants of a kernel at once can give them one file name, so that one variant
+is later loaded for the other's arguments. Here each compiled variant is one checksummed file. Its name has a
+digest of the whole package's source, because a kernel inlines helpers and constants from other files. Any
+fault costs a recompilation and no more.
 """
 
 import contextlib
-import functools
 import hashlib
 import pickle
 import sys
@@ -20,9 +19,8 @@ import numba
 from numba.core import caching, serialize
 from numba.core.runtime import rtsys
 
-from scmadesign.kernels.dependencies import digest as _digest
-from scmadesign.kernels.dependencies import kernel_digest
 from scmadesign.runtime.files import write_atomically
+from scmadesign.version import source_digest
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
@@ -32,21 +30,22 @@ class KernelCache(caching.FunctionCache):
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        if not hasattr(self, "_cache_file"):  # numba would go on using its own files, which can be stale.
-            raise AttributeError("numba no longer keeps its cache in _cache_file")
         stem = f"{function.__module__.rpartition('.')[2]}.{function.__name__}.{sys.implementation.cache_tag}"
-        self._cache_file = _Variants(Path(self.cache_path), stem, function)
+        # A kernel may lie outside the package, as in a test, so its own file counts too.
+        own_file = Path(function.__code__.co_filename).read_bytes()
+        self._cache_file = _Variants(
+            Path(self.cache_path), stem, _digest(numba.__version__, source_digest(), own_file)
+        )
 
-    def load_overload(self, *arguments: Any, **options: Any) -> Any:
+    def load_overload(self, signature: tuple, context: Any) -> Any:
         """Return the compiled variant, or None to have it compiled.
 
         numba would first load its whole compiler, which takes half a second of every command and worker.
         Compiled code needs only the memory allocator, since no kernel of ours hashes or starts threads.
         """
         try:
-            _, context = arguments
             rtsys.initialize(context)
-            return self._load_overload(*arguments, **options)
+            return self._load_overload(signature, context)
         except Exception:
             return None
 
@@ -54,22 +53,17 @@ class KernelCache(caching.FunctionCache):
         """Whether the variant for these argument types is on disk."""
         return self._cache_file.path(self._index_key(signature, context.codegen())).exists()
 
-    def save_overload(self, *arguments: Any, **options: Any) -> None:
+    def save_overload(self, signature: tuple, compiled: Any) -> None:
         """Store a variant, if the disk allows."""
         with contextlib.suppress(Exception):
-            super().save_overload(*arguments, **options)
+            super().save_overload(signature, compiled)
 
 
 class _Variants:
     """One kernel's files. numba's key for a variant holds its argument types and the processor."""
 
-    def __init__(self, folder: Path, stem: str, function: Any) -> None:
-        self._folder, self._stem, self._function = folder, stem, function
-
-    @functools.cached_property
-    def _sources(self) -> str:
-        """This is found at the kernel's first call, when the helpers and constants after it exist too."""
-        return kernel_digest(self._function)
+    def __init__(self, folder: Path, stem: str, sources: str) -> None:
+        self._folder, self._stem, self._sources = folder, stem, sources
 
     def load(self, key: Any) -> Any:
         content = self.path(key).read_bytes()
@@ -86,15 +80,13 @@ class _Variants:
             if self._sources not in path.name:
                 path.unlink(missing_ok=True)
 
-    def flush(self) -> None:
-        for path in self._folder.glob(f"{self._stem}.*.kernel"):
-            path.unlink(missing_ok=True)
-
     def path(self, key: Any) -> Path:
-        return (
-            self._folder
-            / f"{self._stem}.{self._sources}.{_digest(repr((key, _fields(key[0]))).encode())}.kernel"
-        )
+        return self._folder / f"{self._stem}.{self._sources}.{_digest(key, _fields(key[0]))}.kernel"
+
+
+def _digest(*values: Any) -> str:
+    """A digest that is short enough for a file's name."""
+    return hashlib.sha256(repr(values).encode()).hexdigest()[:16]
 
 
 def _fields(arguments: Any) -> list:

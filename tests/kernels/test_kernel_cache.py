@@ -7,10 +7,7 @@ import sys
 
 import pytest
 
-HELPER = (
-    "from scmadesign.kernels.jit import inlined\nfrom toy import constants\n"
-    "@inlined\ndef factor():\n    return {} * constants.GAIN\n"
-)
+HELPER = "from scmadesign.kernels.jit import inlined\n@inlined\ndef factor():\n    return {}\n"
 KERNEL = (
     "from scmadesign.kernels.jit import kernel\nfrom toy.helper import factor\n"
     "@kernel\ndef scaled(x):\n    return x * factor()\n"
@@ -36,7 +33,6 @@ def compiled(tmp_path_factory):
     folder = tmp_path_factory.mktemp("compiled")
     (folder / "toy").mkdir()
     (folder / "toy" / "helper.py").write_text(HELPER.format(2))
-    (folder / "toy" / "constants.py").write_text("GAIN = 1")
     (folder / "toy" / "main.py").write_text(KERNEL)
     assert run(folder) == "10 1.0 0"
     return folder
@@ -51,17 +47,17 @@ def variants(folder):
     return sorted(folder.rglob("*.kernel"))
 
 
-def test_a_change_in_what_a_kernel_inlines_compiles_it_again(folder):
+def test_a_change_in_the_package_compiles_a_kernel_again_and_removes_its_old_files(folder):
     assert run(folder) == "10 1.0 2"
     (folder / "toy" / "helper.py").write_text(HELPER.format(3))
-    assert run(folder) == "15 1.5 0"
+    assert run(folder, "import scmadesign.version as v; v.source_digest = lambda: 'edited';") == "15 1.5 0"
     assert len(variants(folder)) == 2
 
 
-def test_a_file_without_kernels_matters_only_through_the_constants_that_a_kernel_takes_from_it(folder):
-    (folder / "toy" / "constants.py").write_text("GAIN = 1\nOTHER = 7")
-    assert run(folder) == "10 1.0 2"
-    (folder / "toy" / "constants.py").write_text("GAIN = 4")
+def test_a_change_of_a_constant_in_the_kernels_own_file_compiles_it_again(folder):
+    (folder / "toy" / "main.py").write_text(KERNEL.replace("x * factor()", "x * factor() * 1"))
+    assert run(folder) == "10 1.0 0"
+    (folder / "toy" / "main.py").write_text(KERNEL.replace("x * factor()", "x * factor() * 4"))
     assert run(folder) == "40 4.0 0"
 
 
@@ -87,17 +83,11 @@ def test_a_failed_write_costs_nothing(folder):
     assert not [path for path in (folder / "toy" / "__pycache__").iterdir() if path.suffix != ".pyc"]
 
 
-@pytest.mark.parametrize(
-    "move",
-    [
-        # numba's other modules need the class back once ours have been imported.
-        "c = numba.core.caching; was = vars(c).pop('FunctionCache'); import toy.main; c.FunctionCache = was",
-        "del numba.core.caching.Cache._load_overload",
-        "numba.core.caching.Cache.__init__ = lambda self, function: None",
-    ],
-)
-def test_kernels_compile_afresh_if_private_parts_of_numba_move(folder, move):
-    assert run(folder, f"import numba.core.registry; {move};") == "10 1.0 0"
+def test_kernels_run_where_no_folder_is_writable(folder):
+    shutil.rmtree(folder / "toy" / "__pycache__")
+    refusal = "import tempfile; tempfile.TemporaryFile = lambda dir: open(dir);"  # numba probes with that.
+    assert run(folder, refusal) == "10 1.0 0"
+    assert not variants(folder)
 
 
 @pytest.mark.parametrize("command", ["evaluate huang --ebn0 4", "ciama --ebn0 4"])
