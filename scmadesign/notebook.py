@@ -16,18 +16,12 @@ _FIGURES = {
 }
 
 
-def curve_html(record: Mapping[str, Any], caption: str, columns: Mapping[str, Sequence[object]]) -> str:
-    """A table of the figures in a curve's record, if it has any, and one of the columns of its points."""
+def figures_html(record: Mapping[str, Any]) -> str:
+    """A table of the figures in a curve's record. A curve that has only points needs none."""
     figures = [
         [label, f"{record[key]:.4f}"] for key, label in _FIGURES.items() if isinstance(record.get(key), float)
     ]
-    tables = (
-        [html_table(record["name"], ["figure", "value"], figures)] if figures or not record["ber"] else []
-    )
-    if record["ber"]:
-        rows = [list(map(str, row)) for row in zip(*columns.values(), strict=True)]
-        tables.append(html_table(caption, list(columns), rows))
-    return "\n".join(tables)
+    return html_table(record["name"], ["figure", "value"], figures) if figures or not record["ber"] else ""
 
 
 def html_table(caption: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:

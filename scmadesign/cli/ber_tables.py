@@ -1,6 +1,6 @@
 """Simulated curves as tables and as JSON."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from scmadesign.cli.console import print_table, say
@@ -11,7 +11,7 @@ from scmadesign.counts.curves import Curve, axis_label, crossings_with_warnings,
 from scmadesign.counts.estimates import THIN_MARK, THIN_MEANING, footnotes
 from scmadesign.counts.metric_names import of_all_users, short_name
 from scmadesign.counts.points import BerPoint
-from scmadesign.counts.tables import references
+from scmadesign.counts.tables import as_text, references
 from scmadesign.errors import counted
 from scmadesign.formats.results.comparing import gains_over_each
 
@@ -51,13 +51,13 @@ def print_curves(curves: Sequence[Curve], view: View, worst_user: bool = False) 
     usual += [each for each in ("missed", "false_alarm") if any(point.has(each) for point in points)]
     metrics = [shown_metric(curves, each) for each in ([view.metric] if view.metric else usual)]
     if len(curves) == 1:
-        cells = _print_columns(curves[0], curves[0].columns(metrics[0], worst_user))
+        cells = _print_rows(curves[0].rows(metrics[0], worst_user))
     else:
         cells = [cell for metric in metrics for cell in _print_side_by_side(curves, metric, worst_user)]
     shown = [point for point in points if point.has(metrics[0])]
     if any(point.extras.get(f"{metrics[0]}_bound", 1) < point.interval_of(metrics[0])[0] for point in shown):
         say("The union bound is for joint maximum-likelihood detection, so another detector can exceed it.")
-    for curve in curves if view.per_user else []:
+    for curve in (each for each in curves if view.per_user and each.ber):
         cells += _print_users(curve, "fer" if of_all_users(metrics[0]) == "fer" else "ber")
     for note in footnotes(cells):
         say(note)
@@ -69,19 +69,17 @@ def print_thresholds(curves: Sequence[Curve]) -> None:
     """Print the Eb/N0 that each codebook needs for a code rate, and its users' mutual information."""
     if not (found := [(curve, curve.threshold) for curve in curves if curve.threshold]):
         return
-    users = _user_titles(max(len(threshold.user_information) for _, threshold in found))
-
-    def cells(information: Sequence[float]) -> list[str]:
-        return [f"{value:.3f}" for value in information] + [""] * (len(users) - len(information))
-
-    rows = [[curve.name, f"{each.ebn0_db:.2f}", *cells(each.user_information)] for curve, each in found]
-    print_table(["", "threshold (dB)", *users], rows)
+    rows = [
+        {"": curve.name, "threshold (dB)": f"{each.ebn0_db:.2f}", **_by_user(each.user_information, ".3f")}
+        for curve, each in found
+    ]
+    print_table(*as_text(rows))
     say(f"The Eb/N0 from which all users can carry rate {found[0][1].rate:g}, and their mutual information.")
     for curve, threshold in found:
         if threshold.information:
             say(f"\N{BULLET} {curve.name}, mutual information of each user")
-            rows = [[f"{place:g}", *cells(information)] for place, information in threshold.information]
-            print_table([axis_label(curve.axis), *users], rows, left=())
+            axis = axis_label(curve.axis)
+            _print_rows([{axis: f"{at:g}", **_by_user(own, ".3f")} for at, own in threshold.information])
 
 
 def print_sum_rates(curves: Sequence[Curve]) -> None:
@@ -95,21 +93,16 @@ def print_sum_rates(curves: Sequence[Curve]) -> None:
         print_table([axis_label(curve.axis), "sum rate", "95% interval", "Gaussian signals"], rows, left=())
 
 
-def _print_columns(curve: Curve, columns: Mapping[str, Sequence[Any]]) -> list[Any]:
-    """Print a row for each point. Like the next two functions, it returns the cells for their footnotes."""
-    places = [_place(curve, point) for point in curve.ber]
-    rows = [list(map(str, row)) for row in zip(places, *columns.values(), strict=True)]
-    print_table([axis_label(curve.axis), *columns], rows, left=())
-    return [cell for column in columns.values() for cell in column]
+def _print_rows(rows: Sequence[Mapping[str, Any]]) -> list[Any]:
+    """Print cells under their titles. Like the next two functions, return the cells for their footnotes."""
+    print_table(*as_text(rows), left=())
+    return [cell for row in rows for cell in row.values()]
 
 
 def _print_users(curve: Curve, metric: str) -> list[Any]:
-    if not curve.ber:
-        return []
     say(f"\N{BULLET} {curve.name}, {metric.upper()} of each user")
-    rows = [[rate.estimate for rate in point.user_rates(metric)] for point in curve.ber]
-    columns = list(zip(*rows, strict=True))
-    return _print_columns(curve, dict(zip(_user_titles(len(columns)), columns, strict=True)))
+    axis = axis_label(curve.axis)
+    return _print_rows([{axis: _place(curve, at), **_by_user(at.user_rates(metric))} for at in curve.ber])
 
 
 def _print_side_by_side(curves: Sequence[Curve], metric: str, worst_user: bool) -> list[Any]:
@@ -121,7 +114,7 @@ def _print_side_by_side(curves: Sequence[Curve], metric: str, worst_user: bool) 
         estimates += own.values()
         columns.append((curve.name, {place: f"{own[place]}{_margin(at[place], metric)}" for place in at}))
         if worst_user:
-            columns.append(("worst user", {place: point.worst_user_estimate for place, point in at.items()}))
+            columns.append(("worst user", {place: at[place].rate("worst_user_ber") for place in at}))
         # Where an option is varied, a bound may exist for only some of its values.
         beside = {place: references(point, metric) for place, point in at.items()}
         for label in dict.fromkeys(label for each in beside.values() for label in each):
@@ -152,8 +145,8 @@ def _print_target(curves: Sequence[Curve], target: float, metric: str, gain_of: 
         say(f"{THIN_MARK} marks a figure that rests on {THIN_MEANING}.")
 
 
-def _user_titles(users: int) -> list[str]:
-    return [f"user {number + 1}" for number in range(users)]
+def _by_user(cells: Iterable[Any], style: str | None = None) -> dict[str, Any]:
+    return {f"user {user}": format(cell, style) if style else cell for user, cell in enumerate(cells, 1)}
 
 
 def _place(curve: Curve, point: BerPoint) -> str:

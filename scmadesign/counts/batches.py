@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from scmadesign.counts.intervals import TAIL
+from scmadesign.counts.estimates import TAIL
 
 # A point has so many batches at most. With fewer than the second number, their spread says too little.
 MOST_BATCHES, FEWEST_BATCHES = 32, 16

@@ -1,11 +1,11 @@
 """The counts of a link with a channel code, and the intervals of its rates."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import ClassVar
 
-from scmadesign.counts.intervals import CountedRate, Rate
-from scmadesign.counts.metric_names import USER_METRICS
+from scmadesign.counts.estimates import Rate
+from scmadesign.counts.intervals import counted_rate
 from scmadesign.counts.points import METRICS, BerPoint
 
 
@@ -61,12 +61,9 @@ class CodedPoint(BerPoint):
         share = min(2 * (abs(correlation) + 2 / math.sqrt(count)) ** 2, 1.0)
         return 1 + share * (self._most_inflation - 1)
 
-    def rate(self, metric: str) -> Rate:
-        """All that is known of a metric. The counts before the decoder keep the whole factor 1 + r."""
-        rate = super().rate(metric)
-        if isinstance(rate, CountedRate) and metric not in USER_METRICS:
-            return replace(rate, inflation=self._most_inflation)
-        return rate
+    @property
+    def _detector_inflation(self) -> float:
+        return self._most_inflation
 
     @property
     def _groups(self) -> int:
@@ -78,9 +75,10 @@ class CodedPoint(BerPoint):
             return self._counted(self.frame_errors, self.frames, self.squared_frame_errors, frames, frames)
         if metric == "ser":
             size = self._group_size(self.symbols)
-            counts = self.symbol_errors, self.symbols, self.squared_symbol_errors
+            counts = self.symbol_errors, self.symbols, self.squared_symbol_errors, self._groups
             # A fade that the run never met could spoil all the symbols of its part.
-            return self._counted(*counts, size, size / (self.frame_errors + 1), size / self.independent_parts)
+            burst, unseen = size / (self.frame_errors + 1), size / self.independent_parts
+            return counted_rate(*counts, size, burst, unseen, self._detector_inflation)
         size = self._group_size(self.bits)
         burst = frames * self._failed_frame_bits(self.bit_errors, self.frame_errors)
         # In a transmission that the run never met, all frames could fail and half of the lost bits be wrong.

@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from scmadesign.counts.crossing import Crossing, find_crossing
-from scmadesign.counts.estimates import Estimate, footnotes
+from scmadesign.counts.estimates import Rate, footnotes
 from scmadesign.counts.metric_names import METRIC_NAMES, USER_METRICS, WORST_USER, of_all_users, short_name
 from scmadesign.counts.points import BerPoint
-from scmadesign.counts.tables import WAVEFORM_PREFIX, link_phrases, point_row
+from scmadesign.counts.tables import WAVEFORM_PREFIX, as_text, link_phrases, point_row
 from scmadesign.errors import InputError, option, require_choice, require_number, warn
-from scmadesign.notebook import curve_html
+from scmadesign.notebook import figures_html, html_table
 
 AXIS_LABELS = {
     "ebn0_db": "Eb/N0 (dB)",
@@ -129,15 +129,17 @@ class Curve:
             or any(each.sampling == "plain" for each in self.ber)
         )
 
-    def estimate_at(self, point: BerPoint, metric: str) -> Estimate:
+    def estimate_at(self, point: BerPoint, metric: str) -> Rate:
         """A point's rate as tables show it, with all its marks."""
-        return point.rate(metric).estimate._replace(is_weighted=self.is_marked_weighted(point))
+        return point.rate(metric)._replace(is_weighted=self.is_marked_weighted(point))
 
-    def columns(self, metric: str, beside_worst_user: bool = False) -> dict[str, list[Any]]:
-        """The columns of the curve's table under their titles. A cell is shown by its `str`."""
-        rows = [point_row(point, metric, self.estimate_at, beside_worst_user) for point in self.ber]
-        titles = dict.fromkeys(title for row in rows for title in row)
-        return {title: [row.get(title, "") for row in rows] for title in titles}
+    def rows(self, metric: str, beside_worst_user: bool = False) -> list[dict[str, Any]]:
+        """The curve's table: for each point, its cells under their titles. A cell is shown by its `str`."""
+        return [
+            {axis_label(self.axis): f"{point.position(self.axis):g}"}
+            | point_row(point, metric, self.estimate_at, beside_worst_user)
+            for point in self.ber
+        ]
 
     def places_of(self, points: Iterable[BerPoint]) -> str:
         """Return the places of some points on the axis as a phrase for a message, or "" for no points."""
@@ -230,11 +232,11 @@ class Curve:
 
     def _repr_html_(self) -> str:
         metric = "fer" if all("fer" in point.metrics for point in self.ber) else "ber"
-        places = [f"{point.position(self.axis):g}" for point in self.ber]
-        columns = {axis_label(self.axis): places, **self.columns(shown_metric([self], metric))}
+        rows = self.rows(shown_metric([self], metric))
         caption = f"{self.name}: {'; '.join(link_phrases(self.settings).values()) or 'link not stated'}."
-        notes = footnotes(cell for column in columns.values() for cell in column)
-        return curve_html(self.to_dict(), " ".join([caption, *notes]), columns)
+        notes = footnotes(cell for row in rows for cell in row.values())
+        points = html_table(" ".join([caption, *notes]), *as_text(rows)) if rows else ""
+        return figures_html(self.to_dict()) + points
 
 
 class Curves(list[Any]):

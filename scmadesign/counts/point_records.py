@@ -28,22 +28,16 @@ _READERS: dict[Any, Any] = {
 
 def to_record(point: BerPoint) -> dict[str, Any]:
     """The counts and rates of a simulated point. An optional count that has its default is left out."""
-
-    def described(metric: str) -> dict[str, Any]:
-        rate = point.rate(metric)
-        values = {"": rate.value, "_low": rate.low(), "_high": rate.high(), "_thin": rate.is_thin}
-        return {metric + suffix: value for suffix, value in values.items()}
-
     record: dict[str, Any] = {"ebn0_db": point.ebn0_db}
     for metric in point.metrics:
-        record |= described(metric)
+        record |= point.rate(metric).to_dict(metric)
     for each in fields(point):
         if each.name != "extras" and (value := getattr(point, each.name)) != each.default:
             record[each.name] = list(value) if isinstance(value, tuple) else value
     for metric in USER_METRICS:
         if metric in point.metrics:
             record[f"user_{metric}"] = [rate.value for rate in point.user_rates(metric)]
-            record |= described(WORST_USER + metric)
+            record |= point.rate(WORST_USER + metric).to_dict(WORST_USER + metric)
     if isinstance(point, WeightedPoint):
         record |= {"sampling": point.sampling, "trusted": point.trusted}
     return record | dict(point.extras)

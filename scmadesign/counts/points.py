@@ -14,8 +14,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from scmadesign.counts.batches import Batches
-from scmadesign.counts.estimates import Estimate
-from scmadesign.counts.intervals import CountedRate, LargestRate, Rate
+from scmadesign.counts.estimates import Rate
+from scmadesign.counts.intervals import counted_rate, largest_rate
 from scmadesign.counts.metric_names import METRIC_NAMES, USER_METRICS, WORST_USER, of_all_users, short_name
 from scmadesign.errors import InputError, option, require_choice
 
@@ -121,11 +121,6 @@ class BerPoint:
         """The 95% confidence interval of the BER."""
         return self.interval_of("ber")
 
-    @property
-    def worst_user_estimate(self) -> Estimate:
-        """The largest BER of any user, as tables show it."""
-        return self.rate("worst_user_ber").estimate
-
     def worst_user_interval(self, metric: str = "ber") -> tuple[float, float]:
         """The 95% confidence interval of the largest `ber`, or on a coded link `fer`, of any user."""
         return self.interval_of(WORST_USER + metric)
@@ -157,7 +152,7 @@ class BerPoint:
     def rate(self, metric: str) -> Rate:
         """All that is known of a metric: its value, its count and its interval."""
         if isinstance(metric, str) and metric.startswith(WORST_USER):
-            return LargestRate(self.user_rates(of_all_users(metric)))
+            return largest_rate(self.user_rates(of_all_users(metric)))
         self._require(metric)
         if metric == "missed":
             counts = self.missed_count, self.active_count, self.squared_missed_count
@@ -166,7 +161,7 @@ class BerPoint:
         else:
             return self._error_rate(metric)
         size = (self.active_count + self.silent_count) / self._groups
-        return self._counted(*counts, size, burst=size)
+        return counted_rate(*counts, self._groups, size, size, 0.0, self._detector_inflation)
 
     def user_rates(self, metric: str = "ber") -> Sequence[Rate]:
         """Return the `Rate` of each user's `ber`, or on a coded link of its `fer`."""
@@ -218,6 +213,11 @@ class BerPoint:
         return Batches(self.batch_blocks, self.batch_bit_errors, variance, self._most_inflation, block_bits)
 
     @property
+    def _detector_inflation(self) -> float:
+        """`inflation` for the counts at the detector's output. With a code they keep the whole factor."""
+        return self.inflation
+
+    @property
     def _most_inflation(self) -> float:
         """The blocks that travel together, or 1 + r where each of N independent samples is drawn r times.
 
@@ -241,8 +241,8 @@ class BerPoint:
 
     def _counted(
         self, errors: int, trials: int, squared: float, size: float, burst: float, unseen: float = 0.0
-    ) -> CountedRate:
-        return CountedRate(errors, trials, squared, self._groups, size, burst, unseen, self.inflation)
+    ) -> Rate:
+        return counted_rate(errors, trials, squared, self._groups, size, burst, unseen, self.inflation)
 
     def _error_rate(self, metric: str) -> Rate:
         """The imagined burst is a deep fade, in which every user fails."""

@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
-from scmadesign.counts.intervals import CountedRate, QuotedRate, Rate
+from scmadesign.counts.estimates import Rate
+from scmadesign.counts.intervals import counted_rate
 from scmadesign.counts.metric_names import of_all_users, short_name
 from scmadesign.counts.points import METRICS, BerPoint
 from scmadesign.errors import InputError
@@ -74,14 +75,14 @@ class QuotedPoint(BerPoint):
         if not self.has(metric):
             raise InputError(f"the rates quoted at {self.ebn0_db:g} dB include no {short_name(metric)}")
         if (own := of_all_users(metric)) not in self.counts:
-            return QuotedRate(self.rates[own])
+            return Rate(self.rates[own])
         errors, trials = self.counts[own]
         failed, groups = self.counts.get("fer", (errors, trials))
         inflation = _FRAME_INFLATION if "fer" in self.counts else UNCODED_INFLATION
         burst = max(errors / max(failed, 1), 1)
         unseen = 3 * burst - 2  # About one such frame in twenty has more errors.
         squared = errors * (2 * burst - 1)
-        return CountedRate(errors, trials, squared, groups, trials / groups, burst, unseen, inflation)
+        return counted_rate(errors, trials, squared, groups, trials / groups, burst, unseen, inflation)
 
     def user_rates(self, metric: str = "ber") -> Sequence[Rate]:
         """Refused, since no user's own rate is known."""
@@ -91,6 +92,5 @@ class QuotedPoint(BerPoint):
         """The rates, and any counts with their intervals, as JSON values."""
         record = {"ebn0_db": self.ebn0_db, **self.rates, "sampling": self.sampling}
         for metric, count in self.counts.items():
-            keys = (*COUNT_KEYS[metric], f"{metric}_low", f"{metric}_high", f"{metric}_thin")
-            record |= zip(keys, (*count, *self.interval_of(metric), self.is_thin(metric)), strict=True)
+            record |= dict(zip(COUNT_KEYS[metric], count, strict=True)) | self.rate(metric).to_dict(metric)
         return record

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from scmadesign.counts.coded_points import CodedPoint
-from scmadesign.counts.estimates import Estimate
+from scmadesign.counts.estimates import Rate
 from scmadesign.counts.metric_names import short_name
 from scmadesign.counts.points import BerPoint
 from scmadesign.counts.quoted_points import QuotedPoint
@@ -16,11 +16,11 @@ REFERENCE_LABELS = {"ber_bound": "union bound", "ber_analytic": "analytic"}
 
 
 def point_row(
-    point: BerPoint, metric: str, estimate: Callable[[BerPoint, str], Estimate], beside_worst_user: bool
+    point: BerPoint, metric: str, estimate: Callable[[BerPoint, str], Rate], beside_worst_user: bool
 ) -> dict[str, Any]:
     """The cells of one point under their titles, with `metric` first. `estimate` gives it its marks."""
     if isinstance(point, QuotedPoint):
-        rates = {short_name(each): point.rate(each).estimate for each in point.metrics}
+        rates = {short_name(each): point.rate(each) for each in point.metrics}
         if metric not in point.counts:
             return rates
         return rates | {f"95% interval of the {short_name(metric)}": _interval(point, metric)}
@@ -28,10 +28,10 @@ def point_row(
     if point.has(metric):  # A varied activity may reach 1, at which no user can be missed.
         row = {short_name(metric): estimate(point, metric), "95% interval": _interval(point, metric)}
     if beside_worst_user:
-        row["worst user"] = point.worst_user_estimate
+        row["worst user"] = point.rate("worst_user_ber")
     if metric == "worst_user_fer":
-        row[short_name("worst_user_ber")] = point.worst_user_estimate
-    row |= {short_name(other): point.rate(other).estimate for other in point.metrics if other != metric}
+        row[short_name("worst_user_ber")] = point.rate("worst_user_ber")
+    row |= {short_name(other): point.rate(other) for other in point.metrics if other != metric}
     if isinstance(point, CodedPoint):
         if metric != "ser":
             row["SER before decoding"] = row.pop("SER")
@@ -41,6 +41,12 @@ def point_row(
             row["errors"] = point.bit_errors
         row["bits"] = point.bits
     return row | references(point, metric)
+
+
+def as_text(rows: Sequence[Mapping[str, Any]]) -> tuple[list[str], list[list[str]]]:
+    """The titles and the cells of a table as text. Where a row lacks a title, its cell is empty."""
+    titles = list(dict.fromkeys(title for row in rows for title in row))
+    return titles, [[str(row.get(title, "")) for title in titles] for row in rows]
 
 
 def references(point: BerPoint, metric: str) -> dict[str, str]:

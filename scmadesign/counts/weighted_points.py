@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from scmadesign.counts.estimates import LEAST_EVENTS
-from scmadesign.counts.intervals import Rate, WeightedRate
+from scmadesign.counts.estimates import LEAST_EVENTS, Rate
+from scmadesign.counts.intervals import weighted_rate
 from scmadesign.counts.points import BerPoint
 
 # Importance sampling draws one block in so many from the true law, and so no weight exceeds this.
@@ -50,7 +50,7 @@ class WeightedPoint(BerPoint):
             errors, mean = self.symbol_errors, self.weighted_symbol_errors / self.symbols
         ceiling = 1.0 if mean else MAX_WEIGHT * super()._error_rate(metric).high()
         is_thin = not (mean and self.trusted)
-        return WeightedRate(errors, mean, getattr(self, f"{metric}_relative_error"), is_thin, ceiling)
+        return weighted_rate(errors, mean, getattr(self, f"{metric}_relative_error"), is_thin, ceiling)
 
     def _user_rate(self, metric: str, user: int) -> Rate:
         """A user's weighted errors are part of each block's, so they vary no more than the total does."""
@@ -62,4 +62,4 @@ class WeightedPoint(BerPoint):
             relative_error = self.ber_relative_error / share if share else 0.0
         is_thin = not self.trusted or share * self.effective_blocks < LEAST_EVENTS
         ceiling = (own + max(total.high() - total.value, 0) * self.bits) / bits
-        return WeightedRate(self.user_bit_errors[user], own / bits, relative_error, is_thin, ceiling)
+        return weighted_rate(self.user_bit_errors[user], own / bits, relative_error, is_thin, ceiling)

@@ -78,7 +78,7 @@ def test_an_estimate_that_the_plain_count_contradicts_is_not_taken(monkeypatch):
 def test_nothing_is_tried_beyond_a_point_where_importance_sampling_failed():
     details = []
     curve = sd.evaluate(BPSK, [45, 11, 40], workers=1, progress=lambda update: details.append(update.detail))
-    assert kinds(curve) == "pip" and curve.ber[2].rate("ber").estimate.is_limit
+    assert kinds(curve) == "pip" and str(curve.ber[2].rate("ber")).startswith("<")
     assert {each.split(":")[0] for each in details if " BER " in each} == {"BPSK at 11", "BPSK at 40"}
 
 

@@ -121,9 +121,9 @@ def test_the_rates_and_each_users_limit(coded, deep_share):
             what = f"{'coded' if coded else 'plain'} {metric}, {events} events, {deep_share} deep"
             require_coverage(what, [point.interval_of(metric) for point in points], truth)
             if metric != "ser":
-                own = [point.user_rates(metric)[0].estimate for point in points]
+                own = [point.user_rates(metric)[0] for point in points]
                 require_coverage(
-                    f"user, {what}", [(0, each.value if each.is_limit else 1) for each in own], truth
+                    f"user, {what}", [(0, 1 if each.value else each.high()) for each in own], truth
                 )
 
 

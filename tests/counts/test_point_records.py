@@ -64,7 +64,7 @@ def test_silent_users_have_rates_of_their_own_which_a_table_leaves_out_where_all
     record = point.to_dict()
     assert (record["missed"], record["false_alarm"]) == (0.02, 0.01) and BerPoint.from_dict(record) == point
     assert record["missed_low"] < 0.02 < record["missed_high"] and "missed" not in PLAIN.to_dict()
-    cells = Curve("mine", (point, PLAIN), {}).columns("missed")["missed detection rate"]
+    cells = [row["missed detection rate"] for row in Curve("mine", (point, PLAIN), {}).rows("missed")]
     assert list(map(str, cells)) == ["2.00e-02", ""]
 
 

@@ -48,8 +48,8 @@ def test_an_unmarked_rate_is_known_within_about_a_factor_of_two(transmissions, u
 def test_importance_sampling_goes_by_its_effective_blocks():
     sure = weighted_curve().ber[1]
     unsure = dataclasses.replace(sure, effective_blocks=50.0)
-    assert [str(each.rate("ber").estimate) for each in (sure, unsure)] == ["1.00e-10", "1.00e-10?"]
-    assert [each.worst_user_estimate.is_thin for each in (sure, unsure)] == [False, True]
+    assert [str(each.rate("ber")) for each in (sure, unsure)] == ["1.00e-10", "1.00e-10?"]
+    assert [each.is_thin("worst_user_ber") for each in (sure, unsure)] == [False, True]
 
 
 @pytest.mark.parametrize("curves", [[CODED], [CODED, CODED]])
@@ -66,8 +66,8 @@ def test_the_terminal_marks_thin_rates_and_shows_no_rate_as_zero(curves, capsys)
 
 
 def test_a_user_without_errors_has_the_binomial_limit():
-    limit = THIN.user_rates("fer")[1].estimate
-    assert limit.is_limit and (1 - limit.value) ** 652 == pytest.approx(0.025)
+    rate = THIN.user_rates("fer")[1]
+    assert str(rate).startswith("<") and (1 - rate.high()) ** 652 == pytest.approx(0.025)
 
 
 def test_notebook_latex_and_picture_mark_the_same_point(tmp_path):

@@ -52,7 +52,7 @@ def test_the_stopping_rule_and_the_target_go_by_the_worst_user(worst):
 @pytest.mark.parametrize(("level", "sampling"), [(8, "plain"), (16, "importance")])
 def test_the_precision_is_the_worst_users(level, sampling):
     (point,) = sd.evaluate(USERS, level, **LINK, precision=0.04, sampling=sampling).ber
-    (low, high), rate = point.worst_user_interval(), point.worst_user_estimate.value
+    (low, high), rate = point.worst_user_interval(), point.rate_of("worst_user_ber")
     assert high - low <= 0.08 * rate and rate == pytest.approx(bpsk(level - 3), rel=0.07)
 
 

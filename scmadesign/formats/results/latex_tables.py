@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from scmadesign.counts.crossing import Crossing
 from scmadesign.counts.curves import AXIS_LABELS, OPTION_LABELS, Curve, axis_label, shown_metric
-from scmadesign.counts.estimates import THIN_MEANING, Estimate, footnotes
+from scmadesign.counts.estimates import THIN_MARK, THIN_MEANING, Rate, footnotes
 from scmadesign.counts.metric_names import long_name, short_name
 from scmadesign.counts.points import FOR_TARGET, METRICS, points_with
 from scmadesign.counts.tables import link_phrases
@@ -270,10 +270,10 @@ def _number(value: object, decimals: int) -> str:
     return f"${Decimal(value):z.{decimals}f}$" if isinstance(value, int | float) else "--"
 
 
-def _rate(estimate: Estimate | None) -> str:
+def _rate(estimate: Rate | None) -> str:
     if estimate is None:
         return "--"
     digits, exponent = estimate.digits.split("e")
-    marks = r"\dagger" * estimate.is_thin + "*" * estimate.is_weighted
-    before, after = "{<}" * estimate.is_limit, f"{{}}^{{{marks}}}" * bool(marks)
+    marks = estimate.marks.replace(THIN_MARK, r"\dagger")
+    before, after = "{<}" * (not estimate.value), f"{{}}^{{{marks}}}" * bool(marks)
     return rf"${before}{digits} \times 10^{{{int(exponent)}}}{after}$"
