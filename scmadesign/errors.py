@@ -27,7 +27,7 @@ _FLAGS = {
     "tap_powers_db": "tap-powers",
 }
 _in_shell = contextvars.ContextVar("in_shell", default=False)
-# A warning skips the frames of these packages. The last two stand between some of our own functions.
+# A warning skips the frames of these packages. Our own calls pass through the last two.
 _NOT_THE_CALLER = "scmadesign", "contextlib", "functools"
 
 

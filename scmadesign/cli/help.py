@@ -54,7 +54,7 @@ class HeadedCommand(TyperCommand):
                 left[each.name] = row
         left["help"] = "-h, --help", "Show this message and exit."
         for heading, names in _HEADINGS:
-            # A lone option needs no heading, and may only share its name with another command's.
+            # A heading needs two options, since a single match may be an unrelated option of the same name.
             if len(found := [name for name in names.split() if name in left]) > 1:
                 sections[heading] = [left.pop(name) for name in found]
         sections["Usual options"] += left.values()

@@ -27,7 +27,7 @@ COMMANDS = (
 
 
 def application(names: Sequence[str] = COMMANDS) -> typer.Typer:
-    """Return the program with these commands. Loading all of them takes a tenth of a short command's time."""
+    """Return the program with these commands. A run starts sooner if it loads only the one that it needs."""
     app = typer.Typer(
         callback=_root,
         invoke_without_command=True,

@@ -20,7 +20,7 @@ _BEND_PER_DB = math.log(10) / 20
 # The bend for each unit that ln(rate) falls. A cliff that is straight on a linear scale has 0.5, and a
 # code's knee between its waterfall and its floor a little more.
 _BEND_PER_FALL = 0.65
-# Those two are the bend that a step might have. This share of it can escape a neighbouring point.
+# Those two terms add up to the bend that a step might have. A neighbouring point can miss this share of it.
 _HIDDEN_SHARE = 0.1
 # A floor can set in abruptly, so a step's bend towards it may be this many times what the next point shows.
 _KNEE = 3.0

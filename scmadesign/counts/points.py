@@ -214,7 +214,7 @@ class BerPoint:
 
     @property
     def _detector_inflation(self) -> float:
-        """`inflation` for the counts at the detector's output. With a code they keep the whole factor."""
+        """`inflation` for the counts before any decoder. On a coded link it is `_most_inflation`."""
         return self.inflation
 
     @property

@@ -1,7 +1,7 @@
 """Figures of merit, at a mean codeword energy Es of 1, so that none depends on the codebook's scale.
 
 The distances between superimposed codewords need a search, whose cost rises steeply with the size. Each
-has a budget of steps, and a figure that it cannot reach is None. `measuring` holds the public functions.
+has a budget of steps, and a figure that it cannot reach is None. The public functions are in `api`.
 """
 
 import contextlib
@@ -28,7 +28,7 @@ MULTIPLICITY_TOLERANCE = 1e-6
 NEAR_MARGIN = 1e-3
 # A difference on one resource that is under this share of that on another is a residue of rounding or search.
 _RESIDUE = 1e-3
-# The budget of each search that the user did not ask for by name: some fifteen seconds.
+# The budget of each search in `measure`, which takes some fifteen seconds. `med` alone has a larger one.
 ROUTINE_STEPS = 1e9
 # Pairs are not counted if more users than this have two equal codewords: it would take seconds or hours.
 _MOST_REPEATING_USERS = 12

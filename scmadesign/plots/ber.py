@@ -219,5 +219,5 @@ def _keys(ax: Axes) -> list[Line2D]:
     }
     top = ax.get_ylim()[1]
     shown = {line.get_gid() for line in ax.lines if line.get_gid() and np.less(line.get_ydata(), top).any()}
-    grey = {"color": "0.3", "linestyle": "none"}
+    grey: dict[str, Any] = {"color": "0.3", "linestyle": "none"}
     return [Line2D([], [], label=name, **grey | keys[name]) for name in keys if name in shown]

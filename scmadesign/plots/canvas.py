@@ -204,7 +204,7 @@ def plain(text: str) -> str:
 
 
 def plain_name(name: str, longest: int = _LONGEST_NAME) -> str:
-    """`plain`, with the middle of a name left out where it would crowd out the picture."""
+    """Escape a name as `plain` does, and leave out the middle of a name that is too long for the picture."""
     half = longest // 2
     return plain(name if len(name) <= longest else f"{name[: half - 1]}\u2026{name[-half:]}")
 

@@ -55,6 +55,6 @@ def frame_rates(ax: Axes, axis: str, quantity: str, bottom: float, top: float) -
 
 
 def _set_limits(ax: Axes, limits: tuple[float, float], bottom: float, top: float) -> None:
-    """Widen the limits where a rate would touch the frame, but never as far as the next tick, at twice."""
+    """Widen the limits where a rate would touch the frame, by a factor below 2, which adds no minor tick."""
     room = min((limits[1] / limits[0]) ** _CLEARANCE, 1.9)
     ax.set_ylim(min(limits[0], bottom / room), max(limits[1], top * room))

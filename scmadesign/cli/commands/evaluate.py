@@ -72,7 +72,7 @@ def command(
     protect_inputs(simulation.output, *codebooks, graph, *values)
     coded = "code" in link or "code" in (varied or {})
     simulation = simulation.aimed_at_fer(target_fer, coded)
-    # `evaluate` refuses its own idle keywords. These are the options that it never sees as they were typed.
+    # `evaluate` refuses the keywords that would have no effect. These flags do not reach it, so check here.
     shown: dict[str, Any] = {key: getattr(simulation, key) for key in ("target_ber", "metric", "per_user")}
     if not ber:
         points = {"ebn0": ebn0, "esn0": esn0, "sum_rate": sum_rate, "code": link.get("code")}
