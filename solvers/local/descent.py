@@ -17,7 +17,7 @@ _STEPS_PER_ROUND = 40
 _MOST_ROUNDS = 15
 # The trust region's first radius, as a share of the working set's largest distance. Within it, few patterns
 # from outside the set come near.
-_REACH = 0.7
+_FIRST_RADIUS = 0.7
 
 
 class Descent:
@@ -64,7 +64,7 @@ class Descent:
 
         patterns, self.med = nearest(self.point)
         value = self._penalised(cost_on(patterns), stiffness)(self.point)[0]
-        radius = _REACH * math.sqrt(min(self._radius2, 2.0)) + 1e-3
+        radius = _FIRST_RADIUS * math.sqrt(min(self._radius2, 2.0)) + 1e-3
         method = Bfgs(self.space, radius / max(1.2 * math.sqrt(stiffness), 4), self.projector)
         for _ in range(_MOST_ROUNDS):
             cost = self._penalised(cost_on(patterns), stiffness)
@@ -72,14 +72,14 @@ class Descent:
             clock.check()
             found, med = nearest(trial)
             reached = self._penalised(cost_on(found), stiffness)(trial)[0]
-            gain, hoped = value - reached, value - promised
+            gain, predicted = value - reached, value - promised
             if gain > 0:
                 self.point, self.med, value = trial, med, reached
                 patterns = distinct(np.concatenate([found, patterns[:count]]))
-                radius *= 1.3 if gain > 0.6 * hoped else 1
+                radius *= 1.3 if gain > 0.6 * predicted else 1
             else:
                 patterns, radius = distinct(np.concatenate([patterns, found[: count // 2]])), radius / 2
-            if gain < tolerance and hoped < (5 if gain > 0 else 1) * tolerance:
+            if gain < tolerance and predicted < (5 if gain > 0 else 1) * tolerance:
                 return
 
     def _nearest(self, point: np.ndarray, count: int) -> tuple[np.ndarray, float]:

@@ -1,22 +1,22 @@
 """The errors to expect in sampled blocks, and their gradient, without drawing any noise.
 
-A *rival* of a block is another choice of the users' codewords. The receiver assumes the gains h, so a rival
-lies at d = sum_j h_j (sent_j - rival_j) from the sent block. The true gains g leave the part
-e = sum_j (g_j - h_j) sent_j of the signal behind. The rival's metric, less that of the sent block, is
+An error *event* is a wrong choice of the users' codewords in one block. The receiver assumes the gains h, so
+an event lies at d = sum_j h_j (sent_j - event_j) from the sent block. The true gains g leave the part
+e = sum_j (g_j - h_j) sent_j of the signal behind. The event's metric, less that of the sent block, is
 Gaussian:
 
     mean = sum |d|^2 + 2 Re(conj(d) e),    variance = 2 sum |d|^2 s,
 
-where s is the noise power, and the sums run over resources and antennas. The receiver prefers the rival with
+where s is the noise power, and the sums run over resources and antennas. The receiver prefers the event with
 the probability Q(z), where z = mean / sqrt(variance).
 
 The union bound adds up these probabilities, and in a deep fade it would count one error many times. So each
-rival gets the odds Q / (1 - Q), the sent block gets the odds 1, and the odds are scaled to a sum of 1. This
-changes nothing where errors are rare, and it is exact for a single rival.
+event gets the odds Q / (1 - Q), the sent block gets the odds 1, and the odds are scaled to a sum of 1. This
+changes nothing where errors are rare, and it is exact for a single event.
 
-The rivals with z < reach are found by a pruned search, one resource after another. For any S > 0, such a
-rival has mean - variance / (4 S) < reach^2 S, because the square root lies under its tangent. The left side,
-the rival's *length*, is a sum over the resources. With the largest noise power for S, few others pass.
+The events with z < most_z are found by a pruned search, one resource after another. For any S > 0, such an
+event has mean - variance / (4 S) < most_z^2 S, because the square root lies under its tangent. The left side,
+the event's *length*, is a sum over the resources. With the largest noise power for S, few others pass.
 """
 
 import math
@@ -28,11 +28,11 @@ import numpy as np
 from scmadesign.graph import FactorGraph
 from scmadesign.kernels.jit import inlined, kernel
 
-# The most rivals of one block. Only a deep fade has more within reach.
-RIVALS = 64
-# The most partial rivals that the search keeps. Beyond that it drops the longer ones.
+# The most events of one block. Only a deep fade has more that count.
+EVENTS = 64
+# The most partial events that the search keeps. Beyond that it drops the longer ones.
 BEAM = 2048
-# Below this z a rival is certain to win, and its odds would overflow.
+# Below this z an event is certain to win, and its odds would overflow.
 _LEAST_Z = -6.0
 
 
@@ -58,9 +58,9 @@ class Blocks(NamedTuple):
 
 
 class Tables(NamedTuple):
-    """How rivals are numbered. A user's *change* is its rival's label XOR its sent label.
+    """How events are numbered. A user's *change* is its event's label XOR its sent label.
 
-    A rival's *code* has user j's change in the bits from `user_shift[j]` on. Resource k has the edges from
+    An event's *code* has user j's change in the bits from `user_shift[j]` on. Resource k has the edges from
     `first_edge[k]` and a table from `first_entry[k]`. An entry's number has the change of each edge's user in
     the bits from `edge_shift[edge]` on, and `codes[entry]` has the same changes as a code.
     """
@@ -75,7 +75,7 @@ class Tables(NamedTuple):
 
     @classmethod
     def of(cls, graph: FactorGraph, sizes: Sequence[int]) -> "Tables":
-        """Number the rivals of users with these numbers of codewords."""
+        """Number the events of users with these numbers of codewords."""
         bits = [size.bit_length() - 1 for size in sizes]
         user_shift, edge_shift, tables = np.cumsum([0, *bits]), [], []
         for resource in range(graph.resources):
@@ -109,7 +109,7 @@ class _Block(NamedTuple):
 
     left, noise: e and s, (K, antennas). strength: the received power on each resource.
     d: its real and imaginary parts for each table entry, (antennas, 2, entries).
-    lengths, variances: each entry's part of a rival's. shortest: the least length on each resource.
+    lengths, variances: each entry's part of an event's. shortest: the least length on each resource.
     """
 
     left: np.ndarray
@@ -121,8 +121,8 @@ class _Block(NamedTuple):
     shortest: np.ndarray
 
 
-class _Rivals(NamedTuple):
-    """A list of whole or partial rivals. Once they are whole, z takes the place of the length."""
+class _Events(NamedTuple):
+    """A list of whole or partial events. Once they are whole, z takes the place of the length."""
 
     codes: np.ndarray
     lengths: np.ndarray
@@ -136,7 +136,7 @@ def add_errors(
     blocks: Blocks,
     labels: np.ndarray,
     inflation: float,
-    reach: float,
+    most_z: float,
     costs: np.ndarray,
     sums: Sums,
 ) -> None:
@@ -156,9 +156,9 @@ def add_errors(
         np.zeros(resources, np.float32),
     )
     room = BEAM + entries
-    one = _Rivals(np.zeros(room, np.int64), np.zeros(room, np.float32), np.zeros(room, np.float32))
-    other = _Rivals(np.zeros(room, np.int64), np.zeros(room, np.float32), np.zeros(room, np.float32))
-    powers, by_power, odds = np.zeros(edges), np.zeros(edges), np.zeros((RIVALS, 3))
+    one = _Events(np.zeros(room, np.int64), np.zeros(room, np.float32), np.zeros(room, np.float32))
+    other = _Events(np.zeros(room, np.int64), np.zeros(room, np.float32), np.zeros(room, np.float32))
+    powers, by_power, odds = np.zeros(edges), np.zeros(edges), np.zeros((EVENTS, 3))
     for edge in range(edges):
         for label in range(size):
             powers[edge] += _norm(points[edge, label]) / size
@@ -166,7 +166,7 @@ def add_errors(
         sent = labels[block]
         loudest = _receive(tables, points, powers, blocks, block, sent, inflation, seen)
         _fill_tables(tables, points, blocks.assumed[block], sent, loudest, seen)
-        count, placed, longest = 1, 0, reach * reach * loudest
+        count, placed, longest = 1, 0, most_z * most_z * loudest
         one.codes[0], one.lengths[0], one.variances[0] = 0, 0.0, 0.0
         for resource in range(resources):
             longest -= seen.shortest[resource]
@@ -175,13 +175,13 @@ def add_errors(
             longest += seen.shortest[resource]
             count = _extend(tables, seen, resource, placed, np.float32(longest), one, count, other)
             one, other, placed = other, one, placed | tables.codes[tables.first_entry[resource + 1] - 1]
-        count = _within_reach(one, count, loudest, reach)
+        count = _likeliest(one, count, loudest, most_z)
         cost = _weigh(tables, one, count, sent, blocks.weights[block], costs, odds, sums.confusion)
         sums.squares[0] += cost * cost
-        for rival in range(count if len(sums.gradient) else 0):
-            slope, variance = odds[rival, 1] * (odds[rival, 2] - cost), one.variances[rival]
-            slopes = slope / math.sqrt(variance), -slope * one.lengths[rival] / (2 * variance)
-            _pull_back(tables, blocks, block, sent, seen, one.codes[rival], slopes, sums.gradient, by_power)
+        for event in range(count if len(sums.gradient) else 0):
+            slope, variance = odds[event, 1] * (odds[event, 2] - cost), one.variances[event]
+            slopes = slope / math.sqrt(variance), -slope * one.lengths[event] / (2 * variance)
+            _pull_back(tables, blocks, block, sent, seen, one.codes[event], slopes, sums.gradient, by_power)
     for edge in range(len(sums.gradient)):
         for label in range(size):
             sums.gradient[edge, label] += 2 * inflation * by_power[edge] / size * points[edge, label]
@@ -301,14 +301,14 @@ def _extend(
     resource: int,
     placed: int,
     longest: float,
-    rivals: _Rivals,
+    events: _Events,
     count: int,
-    extended: _Rivals,
+    extended: _Events,
 ) -> int:
-    """Give each partial rival every change of a resource's new users, and return how many stay short."""
+    """Give each partial event every change of a resource's new users, and return how many stay short."""
     free, kept = _entry(tables, ~placed, resource), np.uint64(0)
-    for rival in range(count):
-        code, length, variance = rivals.codes[rival], rivals.lengths[rival], rivals.variances[rival]
+    for event in range(count):
+        code, length, variance = events.codes[event], events.lengths[event], events.variances[event]
         first, changes = tables.first_entry[resource] + _entry(tables, code, resource), 0
         while True:
             entry = np.uint64(first + changes)
@@ -326,43 +326,43 @@ def _extend(
 
 
 @inlined
-def _shorter_part(rivals: _Rivals, count: int, most: int) -> tuple[int, float]:
-    """Drop the longest rivals until at most so many are left. Return their number, and the limit used."""
+def _shorter_part(events: _Events, count: int, most: int) -> tuple[int, float]:
+    """Drop the longest events until at most so many are left. Return their number, and the limit used."""
     limit = np.float32(np.inf)
     while count > most:
         total, kept = 0.0, 0
-        for rival in range(count):
-            total += rivals.lengths[rival]
+        for event in range(count):
+            total += events.lengths[event]
         limit = np.float32(total / count)
-        for rival in range(count):
-            rivals.codes[kept], rivals.variances[kept] = rivals.codes[rival], rivals.variances[rival]
-            length = rivals.lengths[kept] = rivals.lengths[rival]
+        for event in range(count):
+            events.codes[kept], events.variances[kept] = events.codes[event], events.variances[event]
+            length = events.lengths[kept] = events.lengths[event]
             kept += length < limit
         count = kept if 0 < kept < count else most  # Equal lengths cannot be told apart.
     return count, float(limit)
 
 
 @inlined
-def _within_reach(rivals: _Rivals, count: int, loudest: float, reach: float) -> int:
-    """Turn the lengths into z, keep the likeliest rivals, and return their number."""
+def _likeliest(events: _Events, count: int, loudest: float, most_z: float) -> int:
+    """Turn the lengths into z, keep the likeliest events, and return their number."""
     kept, share = 0, np.float32(1 / (4 * loudest))
-    for rival in range(count):
-        # A rival that arrives exactly as the sent block does has no variance, and a z of 0.
-        code, variance = rivals.codes[rival], rivals.variances[rival]
-        z = (rivals.lengths[rival] + share * variance) / np.sqrt(variance + np.float32(1e-30))
-        rivals.codes[kept], rivals.lengths[kept], rivals.variances[kept] = (
+    for event in range(count):
+        # An event that arrives exactly as the sent block does has no variance, and a z of 0.
+        code, variance = events.codes[event], events.variances[event]
+        z = (events.lengths[event] + share * variance) / np.sqrt(variance + np.float32(1e-30))
+        events.codes[kept], events.lengths[kept], events.variances[kept] = (
             code,
             z,
             variance + np.float32(1e-30),
         )
-        kept += (code != 0) & (z < reach)
-    return _shorter_part(rivals, kept, RIVALS)[0]
+        kept += (code != 0) & (z < most_z)
+    return _shorter_part(events, kept, EVENTS)[0]
 
 
 @inlined
 def _weigh(
     tables: Tables,
-    rivals: _Rivals,
+    events: _Events,
     count: int,
     sent: np.ndarray,
     weights: np.ndarray,
@@ -372,22 +372,22 @@ def _weigh(
 ) -> float:
     """Add a block's confusions, and return its cost.
 
-    Each row of `odds` is left with a rival's odds, their slope by z over the sum of all odds, and its cost.
+    Each row of `odds` is left with an event's odds, their slope by z over the sum of all odds, and its cost.
     """
     total, cost = 1.0, 0.0
-    for rival in range(count):
-        z = max(float(rivals.lengths[rival]), _LEAST_Z)
+    for event in range(count):
+        z = max(float(events.lengths[event]), _LEAST_Z)
         chance = math.erfc(z / math.sqrt(2)) / 2
-        odds[rival, 0] = chance / (1 - chance)
-        odds[rival, 1] = -math.exp(-z * z / 2) / math.sqrt(2 * math.pi) / (1 - chance) ** 2 * (z > _LEAST_Z)
-        total += odds[rival, 0]
-    for rival in range(count):
-        odds[rival, 1], share, own = odds[rival, 1] / total, odds[rival, 0] / total, 0.0
+        odds[event, 0] = chance / (1 - chance)
+        odds[event, 1] = -math.exp(-z * z / 2) / math.sqrt(2 * math.pi) / (1 - chance) ** 2 * (z > _LEAST_Z)
+        total += odds[event, 0]
+    for event in range(count):
+        odds[event, 1], share, own = odds[event, 1] / total, odds[event, 0] / total, 0.0
         for user in range(len(sent)):
-            taken = np.uint64(sent[user] ^ _change(tables, rivals.codes[rival], user))
+            taken = np.uint64(sent[user] ^ _change(tables, events.codes[event], user))
             confusion[user, sent[user], taken] += weights[user] * share
             own += weights[user] * costs[user, sent[user], taken]
-        odds[rival, 2], cost = own, cost + own * share
+        odds[event, 2], cost = own, cost + own * share
     return cost
 
 
@@ -403,7 +403,7 @@ def _pull_back(
     gradient: np.ndarray,
     by_power: np.ndarray,
 ) -> None:
-    """Pass the cost's slopes by a rival's mean and variance on to the codewords and their mean powers."""
+    """Pass the cost's slopes by an event's mean and variance on to the codewords and their mean powers."""
     (resources, antennas), (by_mean, by_variance) = seen.left.shape, slopes
     for resource in range(resources):
         entry = _entry(tables, code, resource)

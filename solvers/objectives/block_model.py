@@ -25,10 +25,10 @@ from scmadesign.solvers.problem import Space
 if TYPE_CHECKING:
     from scmadesign.solvers.objectives.sampled_bound import SampledBound
 
-# A rival counts if its probability is above this share of the BER.
+# An event counts if its probability is above this share of the BER.
 _LEAST_SHARE = 3e-3
 # The limits of that probability's z. The upper one is where the Q function underflows.
-_REACH_RANGE = 3.0, 37.0
+_MOST_Z_RANGE = 3.0, 37.0
 # The table entries at (6, 4, 4). A larger system gets fewer blocks, by the root of its ratio to this.
 _USUAL_ENTRIES = 256
 # A call of the kernel fills at most so many entries, so that the clock is read often.
@@ -40,11 +40,11 @@ class AnnealedPhase(Phase):
     """A phase of a descent.
 
     inflation: a factor on the noise power, which falls to 1 by half-way. More noise smooths the cost.
-    hope: the later phases seldom raise the score by more, so a start that lies further behind is dropped.
+    most_gain: the later phases seldom raise the score by more, so a start further behind is dropped.
     """
 
     inflation: float
-    hope: float
+    most_gain: float
 
 
 class Errors(NamedTuple):
@@ -68,7 +68,6 @@ class BlockModel:
         self._objective, self._space, self._received = objective, space, Received(space, objective.channel)
         self._samples = channel_samples(objective.channel, space.graph, objective.noise_power)
         self._tables = Tables.of(space.graph, space.sizes)
-        self._by_resource = np.argsort(space.edge_resource, kind="stable")
         self._last_labels, self._bits = np.array(space.sizes, np.uint8) - 1, np.array(space.user_bits)
         labels = np.arange(space.size)
         self._wrong_share = (
@@ -82,13 +81,13 @@ class BlockModel:
         blocks: int,
         random: np.random.Generator,
         weights: np.ndarray,
-        reach: float,
+        most_z: float,
         inflation: float = 1.0,
         with_gradient: bool = False,
     ) -> Errors:
-        """Take so many blocks with random labels, and count the rivals whose z is under `reach`."""
+        """Take so many blocks with random labels, and count the events whose z is under `most_z`."""
         space, samples, inflation = self._space, self._samples, inflation * self._objective.inflation
-        points = space.times(self._received.of(point), space.basis)[self._by_resource].astype(np.complex64)
+        points = self._received.codewords(point).astype(np.complex64)
         sums = Sums(
             np.zeros(self._wrong_share.shape),
             np.zeros_like(points[: len(points) * with_gradient], complex),
@@ -102,40 +101,39 @@ class BlockModel:
                 (first + done) % total, min(blocks - done, _ENTRIES_IN_CALL // self._entries + 1)
             )
             labels = draw_labels(random, space.size, len(part.true), space.graph.users) & self._last_labels
-            add_errors(self._tables, points, part, labels, float(inflation), float(reach), costs, sums)
+            add_errors(self._tables, points, part, labels, float(inflation), float(most_z), costs, sums)
             done += len(labels)
-        rates, gradient = (sums.confusion * self._wrong_share).sum(axis=(1, 2)) / blocks, np.zeros_like(point)
-        if with_gradient:
-            by_edge = np.empty_like(sums.gradient)
-            by_edge[self._by_resource] = sums.gradient / blocks
-            gradient = self._received.pull_back(point, space.times(by_edge, space.basis.mT))
+        rates = (sums.confusion * self._wrong_share).sum(axis=(1, 2)) / blocks
+        gradient = (
+            self._received.from_codewords(point, sums.gradient / blocks) if with_gradient else 0 * point
+        )
         return Errors(
             rates, gradient, sums.confusion, (weights @ rates) ** 2 * blocks / (sums.squares[0] + 1e-300)
         )
 
     def scored(self, point: np.ndarray, blocks: int) -> Errors:
-        """The errors on blocks that are the same for every point. A first look at a few finds the reach."""
-        weights, reach, blocks = self._bits / self._bits.sum(), _REACH_RANGE[0], self._scaled(blocks)
+        """The errors on blocks that are the same for every point. A first look at a few finds `most_z`."""
+        weights, most_z, blocks = self._bits / self._bits.sum(), _MOST_Z_RANGE[0], self._scaled(blocks)
         while True:
-            rate = weights @ self.errors(point, blocks // 16, np.random.default_rng(1), weights, reach).rates
-            reach, last = _next_reach(rate, reach), reach
-            if reach < 1.1 * last:
-                return self.errors(point, blocks, np.random.default_rng(0), weights, reach)
+            rate = weights @ self.errors(point, blocks // 16, np.random.default_rng(1), weights, most_z).rates
+            most_z, last = _next_most_z(rate, most_z), most_z
+            if most_z < 1.1 * last:
+                return self.errors(point, blocks, np.random.default_rng(0), weights, most_z)
 
     def descend(self, descent: Descent, phase: AnnealedPhase, random: np.random.Generator) -> None:
         """Lower the logarithm of the bound for one phase."""
         users = UserWeights(self._bits, self._objective.scenario.worst_user)
         inflations = iter(phase.inflation ** np.maximum(np.linspace(1, -1, phase.steps), 0))
-        reach = _next_reach(1e-4, 0.0)
+        most_z = _next_most_z(1e-4, 0.0)
 
         def slope(point: np.ndarray, level: float) -> tuple[np.ndarray, float]:
-            nonlocal reach
+            nonlocal most_z
             blocks = self._scaled(phase.blocks)
             found = self.errors(
-                point, blocks, random, users.weights, reach, next(inflations), with_gradient=True
+                point, blocks, random, users.weights, most_z, next(inflations), with_gradient=True
             )
             users.follow(found.rates)
-            reach = _next_reach(users.rate, reach)
+            most_z = _next_most_z(users.rate, most_z)
             return found.gradient / (users.rate + 1e-300), level
 
         descend(descent, phase, slope, 0.0)
@@ -145,7 +143,7 @@ class BlockModel:
         return max(round(blocks * share), 16)
 
 
-def _next_reach(rate: float, reach: float) -> float:
-    """The z up to which rivals count at this BER. If none was within `reach`, it grows."""
-    wanted = -ndtri(rate * _LEAST_SHARE) if rate else 1.3 * reach
-    return float(min(max(wanted, _REACH_RANGE[0]), _REACH_RANGE[1]))
+def _next_most_z(rate: float, most_z: float) -> float:
+    """The z up to which events count at this BER. If no event had a z under `most_z`, that limit grows."""
+    wanted = -ndtri(rate * _LEAST_SHARE) if rate else 1.3 * most_z
+    return float(min(max(wanted, _MOST_Z_RANGE[0]), _MOST_Z_RANGE[1]))

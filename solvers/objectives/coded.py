@@ -51,7 +51,7 @@ _ROUGH = _Phase(steps=400, first_step=0.05, blocks=2048, gain_db=0.05, shortenin
 # Only whole frames find the basin's lowest point.
 _FINE = _Phase(steps=1000, first_step=0.025, blocks=4096, gain_db=0.01, shortening=1, leak=0.15)
 # A start is dropped if, after the rough phase, it needs this much more than the one to beat.
-_HOPE_DB = 0.05
+_MOST_GAIN_DB = 0.05
 # A score takes the transmissions of so many steps. That fixes it to about 0.03 dB on a steep waterfall.
 _SCORED_STEPS = 96
 # So many steps fix it to a few tenths of a dB.
@@ -126,7 +126,7 @@ class Coded(LinkObjective):
         level = level if math.isfinite(level) else RESCUE_ESN0_DB
         for phase in phases:
             level = self._descend(descent, phase, level, random)
-            if phase is _ROUGH and self._bits_db - level + _HOPE_DB < plan.bar:
+            if phase is _ROUGH and self._bits_db - level + _MOST_GAIN_DB < plan.bar:
                 return False
         return True
 

@@ -25,7 +25,7 @@ class Stage(NamedTuple):
 
     sharpness: float
     share: float
-    hope: float
+    most_growth: float
 
 
 # Found by trial from (6, 4, 4) to (10, 5, 4). A sharper minimum weighs fewer patterns, and so needs fewer.
@@ -122,17 +122,17 @@ def needs_free(problem: Problem) -> bool:
 
 
 def sharpen(descent: Descent, stages: tuple[Stage, ...], bar: float = -math.inf) -> bool:
-    """Descend through the stages. Return False as soon as the MED can no longer hope to reach `bar`."""
+    """Descend through the stages. Return False as soon as the MED is unlikely to reach `bar`."""
     space = descent.space
     guess, largest = expected_med(space.graph, space.sizes), working_set_size(space)
-    for sharpness, share, hope in stages:
+    for sharpness, share, most_growth in stages:
         cost_on = functools.partial(SmoothMinimum, space, beta=sharpness / guess**2)
         # The cost's slope grows with the sharpness, so the penalty must grow faster to close on the limits.
         tolerance = 2e-4 * min(sharpness, 200)
         descent.over_near(cost_on, _STIFFNESS * sharpness**2, int(share * largest), tolerance)
         assert descent.med is not None
-        if descent.med * hope < bar:
+        if descent.med * most_growth < bar:
             return False
         if sharpness > SHARPNESS_STAGES[0].sharpness:  # The first stage ends far below the final MED.
-            guess = max(descent.med * hope**0.7, guess / 2)
+            guess = max(descent.med * most_growth**0.7, guess / 2)
     return True

@@ -8,7 +8,7 @@ from scmadesign.link.channels.arrival import is_correlated
 from scmadesign.scenario import Scenario
 from scmadesign.solvers.objectives.ber_objective import BerObjective
 from scmadesign.solvers.objectives.channel_samples import has_deep_fades
-from scmadesign.solvers.objectives.sampled_bound import GuidedBound, SampledBound
+from scmadesign.solvers.objectives.sampled_bound import RescoredBound, SampledBound
 from scmadesign.solvers.objectives.sampling import MAX_WORK, block_work
 from scmadesign.solvers.objectives.union_bound import UnionBoundObjective, sums_all_patterns
 from scmadesign.solvers.problem import FREE, Problem
@@ -27,7 +27,7 @@ def make(problem: Problem, scenario: Scenario, ebn0_db: float | None = None) -> 
         and not sums_all_patterns(problem.space(FREE))
         and block_work(problem.graph, problem.size, channel) <= MAX_WORK
     ):
-        return GuidedBound(problem, scenario, ebn0_db)
+        return RescoredBound(problem, scenario, ebn0_db, SampledBound(problem, scenario, ebn0_db))
     return UnionBoundObjective(problem, scenario, ebn0_db)
 
 

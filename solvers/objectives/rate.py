@@ -26,7 +26,7 @@ _ROUGH = Phase(steps=400, first_step=0.04, blocks=768)
 # Short steps on many blocks find its lowest point.
 _FINE = Phase(steps=250, first_step=0.012, blocks=2048)
 # The fine phase gains at most this, so a start that lies further behind after the rough one is dropped.
-_HOPE_DB = 0.2
+_MOST_GAIN_DB = 0.2
 # So many blocks give a threshold to about 0.02 dB. All points are scored on the same ones.
 _SCORED_BLOCKS = 2**17
 # So many give it to about a tenth of a dB.
@@ -86,7 +86,7 @@ class Rate(LinkObjective):
         level = min(self._rough_threshold(sampler, descent.point), RESCUE_ESN0_DB)
         for phase in (_FINE,) if plan.gentle else (_ROUGH, _FINE):
             level = descend(descent, phase, functools.partial(slope, phase.blocks), level)
-            if phase is _ROUGH and self._bits_db - level + _HOPE_DB < plan.bar:
+            if phase is _ROUGH and self._bits_db - level + _MOST_GAIN_DB < plan.bar:
                 return False
         return True
 

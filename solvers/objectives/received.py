@@ -13,6 +13,7 @@ class Received:
     def __init__(self, space: Space, channel: Channel) -> None:
         self._users, self._equal = space.graph.users, channel.user_powers is None
         self._amplitudes = channel.amplitudes(self._users)[space.edge_user, None]
+        self._space, self._by_resource = space, np.argsort(space.edge_resource, kind="stable")
 
     def of(self, point: np.ndarray) -> np.ndarray:
         """The received point."""
@@ -25,6 +26,15 @@ class Received:
         received = self.of(point)
         along = np.vdot(received, gradient).real / self._users
         return (gradient - along * received) * self._amplitudes * self._scale(point)
+
+    def codewords(self, point: np.ndarray) -> np.ndarray:
+        """The received codewords, (edges, M), with each resource's edges together, as a detector has them."""
+        return self._space.times(self.of(point), self._space.basis)[self._by_resource]
+
+    def from_codewords(self, point: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+        """Turn a gradient by those codewords into one by the point that is sent."""
+        by_user = gradient[np.argsort(self._by_resource)]
+        return self.pull_back(point, self._space.times(by_user, self._space.basis.mT))
 
     def cost(self, of_received: Cost) -> Cost:
         """Turn a cost of the received point into one of the point that is sent."""

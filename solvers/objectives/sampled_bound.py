@@ -25,18 +25,18 @@ from scmadesign.solvers.problem.sizes import MAX_BLOCK_BITS, require_at_most
 from scmadesign.solvers.state.design_state import DesignState
 
 # Long steps on few blocks find a basin quickly.
-_ROUGH = AnnealedPhase(steps=200, first_step=0.08, blocks=384, inflation=4.0, hope=0.45)
+_ROUGH = AnnealedPhase(steps=200, first_step=0.08, blocks=384, inflation=4.0, most_gain=0.45)
 # After a kick, shorter steps keep the codebook near its parent.
-_HOP = AnnealedPhase(steps=200, first_step=0.04, blocks=384, inflation=2.0, hope=0.45)
+_HOP = AnnealedPhase(steps=200, first_step=0.04, blocks=384, inflation=2.0, most_gain=0.45)
 # Short steps on more blocks find the basin's lowest point.
-_MIDDLE = AnnealedPhase(steps=120, first_step=0.02, blocks=1024, inflation=1.0, hope=0.15)
-_FINE = AnnealedPhase(steps=200, first_step=0.015, blocks=2048, inflation=1.0, hope=0.0)
+_MIDDLE = AnnealedPhase(steps=120, first_step=0.02, blocks=1024, inflation=1.0, most_gain=0.15)
+_FINE = AnnealedPhase(steps=200, first_step=0.015, blocks=2048, inflation=1.0, most_gain=0.0)
 # If the last phase lowers the score by more than this, its gradient's noise did harm, and it is undone.
 _CLEAR_LOSS = 0.05
 # So many blocks give a score to a few percent, and so many tell good codebooks from poor ones.
 _SCORED_BLOCKS, _ROUGH_BLOCKS = 2**17, 2**14
-# This share of the fresh starts follow the guide, whose gradient has no noise.
-_GUIDED_SHARE = 0.3
+# This share of the fresh starts follow the closed form, whose gradient has no noise.
+_CLOSED_FORM_SHARE = 0.3
 # This share of the other fresh starts first descend among linear codebooks, which have fewer local optima and
 # collect less of the gradient's noise. So does a hop from a codebook with this little energy outside those.
 _VIA_LINEAR, _NEARLY_LINEAR = 0.8, 0.05
@@ -52,12 +52,12 @@ class SampledBound(BerObjective):
 
     inflation: a factor on the noise power. It exceeds 1 where errors are too rare for the samples to show.
     block_share: a factor on every number of blocks. It is under 1 where many blocks carry the errors.
-    guide: the closed-form bound of a similar channel, if there is one. Some starts begin at its optima.
+    closed_form: the bound of a similar channel, if one has a closed form. Some starts begin at its optima.
     """
 
     inflation: float = 1.0
     block_share: float = 1.0
-    guide: UnionBoundObjective | None = None
+    closed_form: UnionBoundObjective | None = None
 
     # The bound knows neither the detector nor all of a waveform, so the real link gets many to choose from.
     finalists = 16
@@ -76,11 +76,11 @@ class SampledBound(BerObjective):
         state.keeper.report("sampling the channel", None, self.channel.name)
         space, random = self.problem.space(LINEAR), np.random.default_rng(0)
         descent = Descent(space, space.random(random), Limits())
-        goal = self._suited_to(descent)
+        goal = self.suited_to(space, descent.point)
         for phase in (_ROUGH, dataclasses.replace(_MIDDLE, blocks=_ROUGH.blocks)):
             BlockModel(goal, space).descend(descent, phase, random)
-            goal = self._suited_to(descent)
-        return dataclasses.replace(goal, guide=self._guide())
+            goal = self.suited_to(space, descent.point)
+        return dataclasses.replace(goal, closed_form=self._similar_closed_form())
 
     def improve(self, descent: Descent, plan: Plan, random: np.random.Generator) -> bool:
         space = descent.space
@@ -91,7 +91,7 @@ class SampledBound(BerObjective):
                 try:
                     model.descend(inner, phase, random)
                     errors = model.scored(inner.point, _ROUGH_BLOCKS)
-                    if self._score(errors, space) + phase.hope < plan.bar:
+                    if self._score(errors, space) + phase.most_gain < plan.bar:
                         return False
                     if inner.space.structure == FREE:
                         inner.move_to(
@@ -117,19 +117,19 @@ class SampledBound(BerObjective):
     def _first_descent(
         self, descent: Descent, plan: Plan, random: np.random.Generator
     ) -> tuple[Descent, tuple[AnnealedPhase, ...]]:
-        """Choose how a start finds its basin: by the guide, among linear codebooks, or in its own space."""
+        """Choose how a start begins: by the closed form, among linear codebooks, or in its own space."""
         space, is_fresh = descent.space, plan.parent is None
 
         def within(structure: Structure) -> Descent:
             inner = self.problem.space(structure, space.graph) if space.structure == FREE else space
             return Descent(inner, inner.point_near(space.codewords(descent.point), random), descent.limits)
 
-        if is_fresh and self.guide and random.random() < _GUIDED_SHARE:
-            guided = within(self.guide.structures(None)[0])
+        if is_fresh and self.closed_form and random.random() < _CLOSED_FORM_SHARE:
+            inner = within(self.closed_form.structures(None)[0])
             with contextlib.suppress(TooLargeError):
-                self.guide.check(guided.space)
-                self.guide.improve(guided, plan, random)
-                descent.move_to(space.point_of(guided.space.codewords(guided.point)))
+                self.closed_form.check(inner.space)
+                self.closed_form.improve(inner, plan, random)
+                descent.move_to(space.point_of(inner.space.codewords(inner.point)))
                 return descent, (_MIDDLE, _MIDDLE) if self.problem.user_kinds else (_MIDDLE,)
         if plan.parent is None or plan.rewires:
             is_linear = random.random() < _VIA_LINEAR
@@ -139,7 +139,7 @@ class SampledBound(BerObjective):
             )
         return within(LINEAR) if is_linear else descent, (_ROUGH if is_fresh else _HOP, _MIDDLE)
 
-    def _guide(self) -> UnionBoundObjective | None:
+    def _similar_closed_form(self) -> UnionBoundObjective | None:
         """Independent Rayleigh fading stands in for any fading, and Gaussian noise for a steady downlink."""
         channel, graph = self.channel, self.problem.graph
         if has_deep_fades(channel, graph, self.noise_power):
@@ -152,13 +152,13 @@ class SampledBound(BerObjective):
         similar = Scenario(Channel(name, channel.antennas, user_powers=channel.user_powers))
         return UnionBoundObjective(self.problem, similar, self.ebn0_db - loss_db)
 
-    def _suited_to(self, descent: Descent) -> "SampledBound":
-        """The objective with the least noise at which enough blocks carry the errors of a descent's point."""
+    def suited_to(self, space: Space, point: np.ndarray) -> "SampledBound":
+        """The objective with the least noise at which enough blocks carry the errors of this point."""
 
         @functools.cache
         def effective_share(level_db: float) -> float:
-            model = BlockModel(dataclasses.replace(self, inflation=10 ** (level_db / 10)), descent.space)
-            return model.scored(descent.point, _ROUGH_BLOCKS // 2).effective_share
+            model = BlockModel(dataclasses.replace(self, inflation=10 ** (level_db / 10)), space)
+            return model.scored(point, _ROUGH_BLOCKS // 2).effective_share
 
         def suffices(level_db: float) -> bool:
             return level_db >= 0 and effective_share(level_db) >= _LEAST_EFFECTIVE_SHARE
@@ -178,26 +178,24 @@ class SampledBound(BerObjective):
 
 
 @dataclass(frozen=True)
-class GuidedBound(SampledBound):
+class RescoredBound(UnionBoundObjective):
     """For a fading downlink with many codewords: descents follow the closed form, and samples give the score.
 
     At such sizes the closed form sums only the nearest patterns of some codebooks. Fading also confuses
     patterns that are far apart, so that sum is too low, by a factor that differs between codebooks.
     """
 
+    scorer: SampledBound
+
     finalists = 6
-    is_score_rough = False
 
-    def check(self, space: Space) -> None:
-        self._closed_form.check(space)
-
-    def prepared(self, state: DesignState) -> SampledBound:
+    def prepared(self, state: DesignState) -> "RescoredBound":
         space = self.problem.space(LINEAR)
-        return self._suited_to(Descent(space, space.random(np.random.default_rng(0)), Limits()))
+        scorer = self.scorer.suited_to(space, space.random(np.random.default_rng(0)))
+        return dataclasses.replace(self, scorer=scorer)
 
-    def improve(self, descent: Descent, plan: Plan, random: np.random.Generator) -> bool:
-        return self._closed_form.improve(descent, plan, random)
+    def score(self, space: Space, point: np.ndarray, med: float | None = None) -> float:
+        return self.scorer.score(space, point)
 
-    @property
-    def _closed_form(self) -> UnionBoundObjective:
-        return UnionBoundObjective(self.problem, self.scenario, self.ebn0_db)
+    def rough_score(self, space: Space, point: np.ndarray) -> float:
+        return self.scorer.rough_score(space, point)

@@ -71,9 +71,7 @@ class Sampler:
     def __init__(self, space: Space, channel: Channel, iterations: int) -> None:
         self.space, self.channel, self._received = space, channel, Received(space, channel)
         self._information = BitInformation(space.graph, space.size, iterations)
-        self._by_resource = np.argsort(space.edge_resource, kind="stable")
-        self._transposed = space.basis.mT if space.shares_basis else space.basis.mT[self._by_resource]
-        self._on_resource = np.eye(space.graph.resources)[:, space.edge_resource[self._by_resource]]
+        self._on_resource = np.eye(space.graph.resources)[:, np.sort(space.edge_resource)]
         self._work = block_work(space.graph, space.size, channel)
         # `BitInformation` takes the mean over the bits of the largest M. A spare bit has no information, so
         # this factor turns that mean into one over each user's own bits.
@@ -108,7 +106,7 @@ class Sampler:
         if not self.channel.waveform:
             return blocks
         graph, power, random = self.space.graph, 10 ** (-esn0_db / 10), np.random.default_rng(blocks.seed)
-        seen = send(self.channel, graph, self._points(point), blocks.labels.T, power, random)
+        seen = send(self.channel, graph, self._received.codewords(point), blocks.labels.T, power, random)
         residue = (seen.received - self._on_resource @ seen.expected) / math.sqrt(power)
         return RandomBlocks(blocks.labels, Gains(seen.gains, seen.gains), residue.astype(np.complex64))
 
@@ -136,26 +134,15 @@ class Sampler:
     ) -> Passes:
         """As `BitInformation`, for a point of the space and blocks that are `sent` to one receiver."""
         clock.check()
-        space, power = self.space, 10 ** (-esn0_db / 10)
-        points = self._points(point)
+        points, power = self._received.codewords(point), 10 ** (-esn0_db / 10)
         noise = blocks.noise * np.float32(math.sqrt(power))
         gains = blocks.gains.estimated
         if self.channel.estimation_error:
             (gains, noise), power = self._with_gain_errors(points, blocks, noise, power), 1.0
         scaled = None if weights is None else weights * self._per_own_bit
         found = self._information(points, blocks.labels, gains, noise, power, scaled, priors)
-        gradient = np.zeros_like(point)
-        if weights is not None:
-            gradient[self._by_resource] = space.times(found.gradient, self._transposed)
-        return Passes(
-            found.information * self._per_own_bit,
-            self._received.pull_back(point, gradient),
-            found.prior_slopes,
-        )
-
-    def _points(self, point: np.ndarray) -> np.ndarray:
-        """The codewords with the users' powers, (edges, M), with each resource's edges together."""
-        return self.space.times(self._received.of(point), self.space.basis)[self._by_resource]
+        gradient = 0 * point if weights is None else self._received.from_codewords(point, found.gradient)
+        return Passes(found.information * self._per_own_bit, gradient, found.prior_slopes)
 
     def _with_gain_errors(
         self, points: np.ndarray, blocks: RandomBlocks, noise: np.ndarray, power: float

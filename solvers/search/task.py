@@ -55,8 +55,8 @@ def attempt(objective: Objective, plan: Plan, seed: int, seconds: float) -> Outc
                     plan = dataclasses.replace(plan, parent=point, gentle=True)
                 projector = None if plan.symmetry is None else symmetry.projector(space, plan.symmetry)
                 descent = Descent(space, point, limits, projector)
-                is_hopeful = objective.improve(descent, plan, random)
-                return Outcome(_scored(objective, descent) if is_hopeful else None)
+                is_finished = objective.improve(descent, plan, random)
+                return Outcome(_scored(objective, descent) if is_finished else None)
             with contextlib.suppress(clock.OutOfTime), clock.within(_SCORING_SECONDS):
                 return Outcome(_scored(objective, descent) if descent else None, cut_short=True)
         except (ObjectiveFailure, TooLargeError) as failure:

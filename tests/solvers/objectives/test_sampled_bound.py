@@ -1,4 +1,4 @@
-"""The sampled union bound: its kernel against a sum over all rivals, and its value against the real link."""
+"""The sampled union bound: its kernel against a sum over all events, and its value against the real link."""
 
 import itertools
 from concurrent.futures import ThreadPoolExecutor
@@ -12,7 +12,7 @@ from scipy.special import ndtr
 import scmadesign as sd
 from scmadesign.scenario import describe_link
 from scmadesign.solvers.objectives import error_rate
-from scmadesign.solvers.objectives.block_errors import RIVALS, Blocks, Sums, Tables, add_errors
+from scmadesign.solvers.objectives.block_errors import EVENTS, Blocks, Sums, Tables, add_errors
 from scmadesign.solvers.objectives.block_model import BlockModel
 from scmadesign.solvers.objectives.channel_samples import channel_samples
 from scmadesign.solvers.objectives.sampled_bound import SampledBound
@@ -66,26 +66,26 @@ def good_point(space):
     return space.unit(space.point_of(codewords[columns]))
 
 
-def all_rivals(graph, sizes, points, blocks, labels, costs, reach):
-    """The confusions and the cost, from a list of every rival of every block."""
+def all_events(graph, sizes, points, blocks, labels, costs, most_z):
+    """The confusions and the cost, from a list of every event of every block."""
     resources, users = np.nonzero(graph.matrix)
     on_resource, edges, confusion = np.eye(graph.resources)[:, resources], np.arange(len(users)), 0 * costs
     choices = np.array(list(itertools.product(*map(range, sizes))))
     for assumed, true, noise, weights, sent in zip(*blocks[:4], labels, strict=True):
-        rivals = choices[(choices != sent).any(axis=1)]
+        events = choices[(choices != sent).any(axis=1)]
         power = on_resource @ (np.abs(assumed) ** 2 * (np.abs(points) ** 2).mean(axis=1)[:, None])
         received = on_resource @ (true * points[edges, sent[users], None])
         own, others = (
-            on_resource @ (assumed * points[edges, each[..., users], None]) for each in (sent, rivals)
+            on_resource @ (assumed * points[edges, each[..., users], None]) for each in (sent, events)
         )
         means = (np.abs(received - others) ** 2 - np.abs(received - own) ** 2).sum(axis=(1, 2))
         z = means / np.sqrt(
             2 * (np.abs(own - others) ** 2 * (noise + blocks.leakage * power)).sum(axis=(1, 2))
         )
-        assert (z < reach).sum() <= RIVALS
-        odds = ndtr(-z) / ndtr(z) * (z < reach)
+        assert (z < most_z).sum() <= EVENTS
+        odds = ndtr(-z) / ndtr(z) * (z < most_z)
         for user in range(graph.users):
-            np.add.at(confusion[user, sent[user]], rivals[:, user], weights[user] * odds / (1 + odds.sum()))
+            np.add.at(confusion[user, sent[user]], events[:, user], weights[user] * odds / (1 + odds.sum()))
     return confusion, (confusion * costs).sum()
 
 
@@ -97,7 +97,7 @@ def all_rivals(graph, sizes, points, blocks, labels, costs, reach):
         ([[1, 1, 0, 1], [0, 0, 0, 0], [1, 1, 1, 0], [0, 1, 0, 0]], (8, 2, 4, 2), 2),
     ],
 )
-def test_the_search_finds_every_rival_within_reach_and_the_gradient_is_the_costs(matrix, sizes, antennas):
+def test_the_search_finds_every_likely_event_and_the_gradient_is_the_costs(matrix, sizes, antennas):
     graph, random, count = sd.FactorGraph(matrix), np.random.default_rng(0), 30
     users, resources = np.nonzero(graph.matrix)[1], graph.resources
     points = np.array([np.resize(normal(random, sizes[user]), max(sizes)) for user in users])
@@ -113,17 +113,17 @@ def test_the_search_finds_every_rival_within_reach_and_the_gradient_is_the_costs
     costs = random.random((graph.users, max(sizes), max(sizes))) * (1 - np.eye(max(sizes)))
     sums = Sums(0 * costs, 0 * points, np.zeros(1))
     add_errors(Tables.of(graph, sizes), points.astype(np.complex64), blocks, labels, 1.0, 2.5, costs, sums)
-    confusion, cost = all_rivals(graph, sizes, points, blocks, labels, costs, 2.5)
+    confusion, cost = all_events(graph, sizes, points, blocks, labels, costs, 2.5)
     assert cost > 0.05 and sums.confusion == pytest.approx(confusion, rel=1e-3, abs=1e-6)
     step = 1e-7 * normal(random, *points.shape)
     ahead, behind = (
-        all_rivals(graph, sizes, points + each, blocks, labels, costs, 2.5)[1] for each in (step, -step)
+        all_events(graph, sizes, points + each, blocks, labels, costs, 2.5)[1] for each in (step, -step)
     )
     assert np.vdot(sums.gradient, step).real == pytest.approx((ahead - behind) / 2, rel=2e-3)
 
 
 def test_a_block_without_gains_is_guesswork_at_any_size():
-    """All 16.7 million rivals are equally near. The search must drop nearly all of them, and stay finite."""
+    """All 16.7 million events are equally near. The search must drop nearly all of them, and stay finite."""
     graph, gains = sd.FactorGraph.standard(), np.zeros((1, 12, 1), np.complex64)
     blocks = Blocks(
         gains, gains, np.ones((1, 4, 1), np.float32), np.ones((1, 6), np.float32), np.zeros((4, 1))
