@@ -6,6 +6,8 @@ is as wide as its user's M. A file without a table names a family as its `method
 `parameters`. The header's figures let `list` start quickly; the tests recompute them.
 """
 
+import functools
+import itertools
 import json
 import re
 from dataclasses import dataclass, replace
@@ -61,7 +63,12 @@ class CatalogueEntry:
 
 def catalogue_names() -> list[str]:
     """The names, sorted."""
-    return sorted(path.stem for path in _TABLES.glob("*.txt"))
+    return list(_names_in(_TABLES))
+
+
+@functools.cache
+def _names_in(folder: Path) -> list[str]:
+    return sorted(path.stem for path in folder.glob("*.txt"))
 
 
 def catalogue() -> list[CatalogueEntry]:
@@ -70,7 +77,7 @@ def catalogue() -> list[CatalogueEntry]:
     >>> [entry.med for entry in catalogue() if entry.name == "huang"]
     [1.2972]
     """
-    entries = [_entry(name, _read(name)[0]) for name in catalogue_names()]
+    entries = [_entry(name, _header(name)) for name in catalogue_names()]
     largest = {_shape(entry): entry.med for entry in sorted(entries, key=lambda entry: entry.med)}
     latest = {_VERSION.sub("", entry.name): entry.name for entry in sorted(entries, key=_version)}
     successors = (latest[_VERSION.sub("", entry.name)] for entry in entries)
@@ -88,7 +95,7 @@ def load_entry(name: str) -> "Codebook":
     from scmadesign.codebook import Codebook, Provenance
     from scmadesign.constructions.families import build_codewords
 
-    header, rows = _read(name)
+    header = _header(name)
     entry = _entry(name, header)
     provenance = Provenance(
         citation=entry.citation,
@@ -97,7 +104,8 @@ def load_entry(name: str) -> "Codebook":
         parameters=json.loads(header.get("parameters", "{}")),
         seed=int(header["seed"]) if "seed" in header else None,
     )
-    if not rows:
+    lines = (_TABLES / f"{name}.txt").read_text(encoding="utf-8").splitlines()
+    if not (rows := [line for line in lines if line and not line.startswith("#")]):
         return Codebook(build_codewords(provenance.method, provenance.parameters), name, provenance)
     blocks = [rows[start : start + entry.resources] for start in range(0, len(rows), entry.resources)]
     return Codebook([np.loadtxt(block, complex, ndmin=2) for block in blocks], name, provenance)
@@ -111,10 +119,10 @@ def _shape(entry: CatalogueEntry) -> tuple[int, ...]:
     return entry.resources, *sorted(entry.sizes)
 
 
-def _read(name: str) -> tuple[dict[str, str], list[str]]:
-    lines = (_TABLES / f"{name}.txt").read_text(encoding="utf-8").splitlines()
-    header = dict(line[2:].split(": ", 1) for line in lines if line.startswith("# "))
-    return header, [line for line in lines if line and not line.startswith("#")]
+def _header(name: str) -> dict[str, str]:
+    with open(f"{_TABLES}/{name}.txt", "rb") as file:
+        lines = itertools.takewhile(lambda line: line.startswith(b"# "), file)
+        return dict(line[2:].decode().rstrip().split(": ", 1) for line in lines)
 
 
 def _entry(name: str, header: dict[str, str]) -> CatalogueEntry:
@@ -130,7 +138,5 @@ def _entry(name: str, header: dict[str, str]) -> CatalogueEntry:
         papr_db=float(header["papr_db"]),
         citation=header["citation"] + f". Cite as: {CITATION}" * header["citation"].startswith(_OWN),
         notes=header.get("notes", ""),
-        purpose=header.get(
-            "purpose", header.get("notes", "").partition(". ")[0].removeprefix("Designed for ")
-        ),
+        purpose=header.get("purpose", ""),
     )

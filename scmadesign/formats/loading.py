@@ -216,7 +216,7 @@ def _load_file(
 
 def _equal_codewords(codebook: Codebook) -> str:
     """Say why the minimum distance is 0, if a user has two equal codewords."""
-    distinct = [np.unique(own, axis=1).shape[1] for own in codebook.user_codewords]
+    distinct = [len(set(map(tuple, own.T.tolist()))) for own in codebook.user_codewords]
     if max(distinct) == 1:
         return (
             "each user's codewords are all equal, as in a file of signatures, so they carry no bits and the "

@@ -160,9 +160,9 @@ def choose_reading(
 
     `rows` is (J, N), for an array that may hold only the N rows that each user occupies.
     """
-    readings = list(all_readings(array))
     if array.layout is not None and (layout is None or len(set(array.sizes)) > 1):
         return Choice(next(_readings(array.values, array.layout)), "as the file states", [])
+    readings = list(all_readings(array))
     if layout is None:
         convention = "JKM" if array.by_user else convention
         unaided = _decide(readings, convention)

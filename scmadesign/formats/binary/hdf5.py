@@ -17,7 +17,7 @@ _OCTAVE_SPARSE = {"nr", "nc", "nz", "ridx", "cidx", "data"}
 
 
 def read_hdf5(data: bytes) -> Contents:
-    """Read our own codebook file, or else every numeric dataset. Call this through `read_isolated`."""
+    """Read our own codebook file, or else every numeric dataset. Call this through `read_safely`."""
     with h5py.File(io.BytesIO(data)) as file:
         # A file of precoding sequences has our attributes too, but holds plain datasets.
         if is_artefact(file) and ("codewords" in list(file) or "sequences" not in list(file)):

@@ -1,6 +1,6 @@
 """Reading HDF5 datasets within the limit on an array, and never from another file.
 
-The HDF5 library can crash on a damaged file, so these functions run inside `read_isolated`.
+The HDF5 library can crash on a damaged file, so these functions run inside `read_safely`.
 """
 
 from typing import Any

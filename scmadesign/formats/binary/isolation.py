@@ -15,6 +15,7 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any
 
@@ -30,8 +31,6 @@ from scmadesign.formats.limits import (
     reading,
 )
 
-# The processor time for a file, which grows by a second for each MiB.
-MAX_SECONDS = 10
 # The child's memory, as a multiple of the limit on a file's size.
 MEMORY_IN_FILES = 4
 _lock = threading.Lock()
@@ -40,15 +39,15 @@ _children: dict[int, psutil.Popen] = {}
 
 
 def read_isolated(kind: str, reader: str, data: bytes) -> Any:
-    """Return `reader(data)`, computed in the child. `reader` is "module:function", within `formats`."""
+    """Return `reader(data)`, computed in the child. `reader` is "module:function"."""
     request = (kind, reader, data, being_read.get(), option("layout") != "layout")
     with _lock, ThreadPoolExecutor(1) as thread:
         child = _running_child()
         try:
             pickle.dump(request, child.stdin)
             child.stdin.flush()
-            pickle.load(child.stdout)  # The child has imported the reader, which does not count as reading.
-            seconds = _usage(child)[0] + MAX_SECONDS + len(data) / 2**20
+            # The child first tells its processor time so far, because its imports do not count as reading.
+            seconds = pickle.load(child.stdout) + _seconds_for(data)
             reply = thread.submit(pickle.load, child.stdout)  # These bytes are the child's, not the file's.
             while not wait([reply], timeout=0.02).done:
                 _require_limits(kind, child, seconds)
@@ -65,6 +64,15 @@ def read_isolated(kind: str, reader: str, data: bytes) -> Any:
     if isinstance(answer, InputError):
         raise answer
     return answer
+
+
+def _seconds_for(data: bytes) -> float:
+    """Return the processor time that a file may take, which is many times what a sound file needs.
+
+    A small file gets less, unless it is MATLAB's: thousands of cells can pack into a few bytes there.
+    """
+    mebibytes = len(data) / 2**20
+    return 10 + mebibytes if data.startswith(b"MATLAB") else min(10 + mebibytes, 1.5 + 20 * mebibytes)
 
 
 def _running_child() -> psutil.Popen:
@@ -84,18 +92,13 @@ def _running_child() -> psutil.Popen:
     return _children[os.getpid()]
 
 
-def _usage(child: psutil.Popen) -> tuple[float, int]:
-    """Return processor seconds and bytes. On Windows, the child may only launch the real interpreter."""
-    with contextlib.suppress(psutil.Error):  # The child has just ended.
-        family = [child, *child.children()]
-        return sum(sum(each.cpu_times()[:2]) for each in family), sum(
-            each.memory_info().rss for each in family
-        )
-    return 0, 0
-
-
 def _require_limits(kind: str, child: psutil.Popen, most_seconds: float) -> None:
-    seconds, memory = _usage(child)
+    try:
+        family = [child, *child.children()]  # On Windows, the child may only launch the real interpreter.
+        seconds = sum(sum(each.cpu_times()[:2]) for each in family)
+        memory = sum(each.memory_info().rss for each in family)
+    except psutil.Error:  # The child has just ended.
+        return
     if memory > (limit := MEMORY_IN_FILES * byte_limit(MAX_FILE_BYTES)):
         raise TooLargeError(
             f"the {kind} is damaged, or unpacks to over the limit of {limit >> 20} MiB of memory"
@@ -119,8 +122,8 @@ def _serve() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     while True:
         kind, reader, data, what, in_shell = pickle.load(sys.stdin.buffer)
-        read = pkgutil.resolve_name(f"scmadesign.formats.{reader}")
-        _send("ready")
+        read = pkgutil.resolve_name(reader)
+        _send(time.process_time())
         try:
             with (
                 reading(what),

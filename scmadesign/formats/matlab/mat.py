@@ -14,11 +14,14 @@ from scipy.sparse import issparse
 from scmadesign.codebook import Codebook, Provenance
 from scmadesign.errors import InputError
 from scmadesign.formats.arrays.sizes import stacked_users
+from scmadesign.formats.binary.checksum import BLANK_CHECKSUM, with_checksum
 from scmadesign.formats.contents import Array, Contents, Unreadable, Variable, cell_names, from_sparse
 from scmadesign.formats.limits import Budget, damage_reported, require_entries
 from scmadesign.formats.text.cells import ascii_text
 
 _INFO, _CELLS = "CB_info", "a K x M matrix for each user"
+# A MAT file opens with 116 bytes of free text.
+_OWN_HEADER = (b"MATLAB 5.0 MAT-file, " + BLANK_CHECKSUM).ljust(116)
 _HEADER_BYTES, _TAG_BYTES, _COMPRESSED = 128, 8, 15
 # Octave gives a logical sparse matrix the class 9 of a full one, in place of 5, and SciPy cannot read that.
 # The class is followed by the flag for logical values, and by the number of entries, which is not 0 or 1.
@@ -38,13 +41,13 @@ def encode_mat(codebook: Codebook, bit_order: str) -> bytes:
     info = {key: ascii_text(text.replace("\\", "\\\\")) for key, text in texts.items()}
     buffer = io.BytesIO()
     savemat(buffer, {"CB": stored, _INFO: info}, do_compression=True)
-    return buffer.getvalue()
+    return with_checksum(_OWN_HEADER + buffer.getvalue()[len(_OWN_HEADER) :])
 
 
 def read_mat(data: bytes) -> Contents:
     """Read the numeric variables, also those in cells and structs. Objects and functions are passed over.
 
-    SciPy can crash on a damaged file, so call this through `read_isolated`.
+    SciPy can crash on a damaged file, so call this through `read_safely`.
     """
     contents, budget, info = Contents("MAT file", convention="KMJ"), Budget(), {}
     for name, part in varmats_from_mat(io.BytesIO(data)):
@@ -59,7 +62,8 @@ def read_mat(data: bytes) -> Contents:
             continue
         if name == _INFO and value.dtype.names and value.size == 1:
             info = {key: _unescaped("".join(map(str, value[key].item()))) for key in value.dtype.names}
-        _collect(name, value, contents, budget, depth=0)
+        else:
+            _collect(name, value, contents, budget, depth=0)
     if stored := _own_codebook(contents.variables, info.get("layout")):
         contents.variables, contents.is_ours = {"CB": stored}, True
         contents.name, contents.provenance = info.get("name", ""), Provenance(info.get("citation", ""))

@@ -12,6 +12,7 @@ import numpy as np
 
 from scmadesign.codebook import Codebook
 from scmadesign.errors import InputError
+from scmadesign.formats.binary.checksum import BLANK_CHECKSUM, with_checksum
 from scmadesign.formats.binary.hdf5_access import member, read_dataset, read_numbers
 from scmadesign.formats.contents import Contents
 from scmadesign.formats.native.records import (
@@ -41,7 +42,9 @@ def new_hdf5(buffer: io.BytesIO, version: int = 1) -> Iterator[h5py.File]:
     with h5py.File(buffer, "w", libver=("v108", "v108")) as file:
         file.attrs["format_version"] = version
         file.attrs["package_version"] = VERSION
+        file.attrs["checksum"] = BLANK_CHECKSUM.decode()
         yield file
+    buffer.getbuffer()[:] = with_checksum(buffer.getvalue())
 
 
 def encode_artefact(codebook: Codebook, bit_order: str) -> bytes:
@@ -50,6 +53,7 @@ def encode_artefact(codebook: Codebook, bit_order: str) -> bytes:
     record["bit_order"] = bit_order
     record["parameters"] = json.dumps(record["parameters"])
     steps = record.pop("history")
+    attributes = {key: _storable(value) for key, value in record.items() if value is not None}
     buffer = io.BytesIO()
     with new_hdf5(buffer, format_version(codebook)) as file:
         store_dataset(file, "codewords", codebook.codewords, ("user", "resource", "codeword"))
@@ -58,11 +62,7 @@ def encode_artefact(codebook: Codebook, bit_order: str) -> bytes:
         store_dataset(file, "CB_real", for_matlab.real)
         store_dataset(file, "CB_imag", for_matlab.imag)
         file["README"] = np.bytes_(_README + "\0")
-        for key, value in record.items():
-            if isinstance(value, str):
-                file.attrs.create(key, _encoded(value), dtype=h5py.string_dtype())
-            elif value is not None:
-                file.attrs[key] = value
+        file.attrs.update(attributes)
         history = file.create_group("history")
         stages = np.array([_encoded(step["stage"]) for step in steps], bytes)
         store_dataset(history, "stage", stages)  # Octave stops reading at text that is marked as UTF-8.
@@ -79,7 +79,8 @@ def is_artefact(file: h5py.File) -> bool:
 
 def decode_artefact(file: h5py.File) -> Contents:
     """Read an open artefact. Everything but /codewords is optional."""
-    require_known_version(_attribute(file, "format_version"))
+    attributes = file.attrs
+    require_known_version(_attribute(attributes, "format_version"))
     names = list(file)
     if "codewords" not in names:
         held = "results" if names else "nothing"
@@ -87,17 +88,14 @@ def decode_artefact(file: h5py.File) -> Contents:
     codewords = read_numbers(member(file, "codewords"))
     if codewords is None or codewords.ndim != 3:
         raise InputError("/codewords must be an array of numbers, (users, resources, codewords)")
-    record = {
-        key: _attribute(file, key)
-        for key in (*TEXT_FIELDS, "bit_order", "parameters", "seed")
-        if key in file.attrs
-    }
+    keys = [key for key in (*TEXT_FIELDS, "bit_order", "parameters", "seed") if key in attributes]
+    record = {key: _attribute(attributes, key) for key in keys}
     record["parameters"] = json.loads(record.get("parameters", "{}"))
-    if "sizes" in file.attrs:
-        record["sizes"] = np.ravel(file.attrs["sizes"]).tolist()
+    if "sizes" in attributes:
+        record["sizes"] = np.ravel(attributes["sizes"]).tolist()
     if "history" in names:
         history = member(file, "history")
-        keys = [key for key in HISTORY_COLUMNS if key in list(history)]
+        keys = sorted(set(history) & set(HISTORY_COLUMNS))
         columns = [map(_plain, read_dataset(member(history, key)).tolist()) for key in keys]
         record["history"] = [dict(zip(keys, step, strict=True)) for step in zip(*columns, strict=True)]
     return own_contents("HDF5 artefact", codewords, record)
@@ -111,11 +109,14 @@ def store_dataset(group: h5py.Group, name: str, values: np.ndarray, axes: Sequen
         dimension.label = label
 
 
-def _attribute(file: h5py.File, key: str) -> Any:
-    if file.attrs.get_id(key).shape not in ((), (1,)):
+def _attribute(attributes: h5py.AttributeManager, key: str) -> Any:
+    if np.size(value := attributes[key]) != 1:
         raise InputError(f"its attribute {key} must be a single value")
-    value = file.attrs[key]
     return _plain(value.item() if isinstance(value, np.ndarray | np.generic) else value)
+
+
+def _storable(value: Any) -> Any:
+    return np.array(_encoded(value), h5py.string_dtype()) if isinstance(value, str) else value
 
 
 def _encoded(text: str) -> bytes:

@@ -37,7 +37,7 @@ def encode(records: list[Record]) -> bytes:
 
 
 def has_curves(data: bytes) -> bool:
-    """Whether the file holds our results. Call this and `decode` through `read_isolated`."""
+    """Whether the file holds our results. Call this and `decode` through `read_safely`."""
     with h5py.File(io.BytesIO(data)) as file:
         return "curves" in list(file) and "format_version" in file.attrs
 

@@ -7,8 +7,7 @@ from types import ModuleType
 from typing import Any
 
 from scmadesign.errors import InputError
-from scmadesign.formats.binary.containers import HDF5_SIGNATURE
-from scmadesign.formats.binary.isolation import read_isolated
+from scmadesign.formats.binary.containers import HDF5_SIGNATURE, read_safely
 from scmadesign.formats.contents import NoCodebookError
 from scmadesign.formats.reading import File, open_file
 from scmadesign.formats.results import csv_file, json_file, mat_file, quoted_csv
@@ -41,14 +40,14 @@ def read_records(path: PathLike) -> list[Any] | None:
     if mat_file.is_exported(file) or file.extension == ".tex":
         raise InputError("results are exported to .mat and .tex, but read only from .h5, .json and .csv")
     if _is_hdf5(file):
-        return read_isolated("HDF5 file", "results.hdf5_file:decode", file.data)
+        return read_safely("HDF5 file", "results.hdf5_file:decode", file.data)
     return module.decode(file) if (module := _text_format(file)) else None
 
 
 def _is_hdf5(file: File) -> bool:
     """Whether the file is HDF5 and holds our results."""
     is_hdf5 = file.data.startswith(HDF5_SIGNATURE)
-    return is_hdf5 and read_isolated("HDF5 file", "results.hdf5_file:has_curves", file.data)
+    return is_hdf5 and read_safely("HDF5 file", "results.hdf5_file:has_curves", file.data)
 
 
 def _text_format(file: File) -> ModuleType | None:

@@ -69,8 +69,12 @@ def ascii_text(text: str) -> str:
 
     MATLAB and Octave disagree on the length of other characters, and then cut the text or refuse the file.
     """
-    units = memoryview(text.encode("utf-16", "surrogatepass")).cast("H")[1:]  # After the byte-order mark.
-    return "".join(chr(unit) if " " <= chr(unit) <= "~" else f"\\u{unit:04x}" for unit in units)
+
+    def escaped(letter: re.Match[str]) -> str:
+        units = letter[0].encode("utf-16-be", "surrogatepass").hex(" ", 2).split()
+        return "".join(f"\\u{unit}" for unit in units)
+
+    return re.sub("[^ -~]", escaped, text)
 
 
 def latex_text(text: str, longest_word: int | None = None) -> str:

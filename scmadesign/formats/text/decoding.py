@@ -70,7 +70,8 @@ def parse_number(cell: str) -> complex | None:
     # Python puts a complex number in parentheses. Around a real one they may be a spreadsheet's minus.
     if text.startswith("(") and text.endswith(")") and not re.fullmatch(UNSIGNED, text[1:-1].strip()):
         text = text[1:-1].strip()
-    text = _SPACED_OPERATOR.sub(r"\1", text)
+    if " " in text:
+        text = _SPACED_OPERATOR.sub(r"\1", text)
     if not text.isascii():
         return None
     if _REAL.fullmatch(text):

@@ -11,7 +11,7 @@ import numpy as np
 import psutil
 import pytest
 from format_samples import DEKA, LAYOUTS, reads_as, refused, save_mat73, written
-from scipy.io import savemat
+from scipy.io import loadmat, savemat
 
 import scmadesign as sd
 from scmadesign.formats import limits
@@ -32,9 +32,26 @@ def test_one_child_serves_all_files_whatever_modules_lie_beside_them(sound, monk
     child = isolation._children[os.getpid()]
     sd.save("deka", "a.mat")
     sd.save("huang", "b.h5")
+    with h5py.File("b.h5", "r+") as file:
+        file.attrs["notes"] = "An edited file no longer fits its checksum."
+    savemat("a.mat", {key: value for key, value in loadmat("a.mat").items() if key.startswith("CB")})
     with ThreadPoolExecutor(2) as threads:
         assert list(threads.map(sd.load, ["a.mat", "b.h5"] * 3)) == [sd.load("deka"), sd.load("huang")] * 3
     assert isolation._children[os.getpid()] is child
+
+
+@pytest.mark.parametrize("name", ["a.h5", "a.mat"])
+def test_only_an_intact_file_of_our_own_is_read_without_the_child(tmp_path, monkeypatch, name):
+    def refuse(*_):
+        raise sd.InputError("sent to the child")
+
+    monkeypatch.setattr(isolation, "read_isolated", refuse)
+    sd.save("deka", path := tmp_path / name)
+    assert sd.load(path) == sd.load("deka")
+    data = path.read_bytes()
+    for place in [30, *np.linspace(130, len(data) - 1, 20, dtype=int)]:
+        path.write_bytes(data[:place] + bytes([data[place] ^ 1]) + data[place + 1 :])
+        assert refused(path, "sent to the child")
 
 
 def test_errors_keep_their_type_and_the_user_s_wording(cli):
@@ -62,14 +79,12 @@ def test_a_crash_is_reported_as_damage_and_the_next_file_is_read(sound):
 
 
 @pytest.mark.slow
-def test_a_file_on_which_hdf5_loops_for_ever_is_refused(sound, monkeypatch):
+def test_a_file_on_which_hdf5_loops_for_ever_is_refused(sound):
     sd.save("deka", path := sound.with_name("a.h5"))
     data = path.read_bytes()
     start = data.index(b"GCOL") + 16
     path.write_bytes(data[:start] + bytes(64) + data[start + 64 :])
-    with monkeypatch.context() as patch:
-        patch.setattr(isolation, "MAX_SECONDS", 0.5)
-        assert refused(path, "damaged")
+    assert refused(path, "damaged", "did not end")
     assert reads_as(sound, DEKA)
 
 
