@@ -60,7 +60,8 @@ class Scenario:
         """
         uncoded = WeightedExperiment if weighted else uncoded_experiment
         experiment = CodedExperiment(link, self.coding) if self.coding else uncoded(link)
-        return experiment.for_worst_user() if self.worst_user else experiment
+        experiment.worst_user = self.worst_user
+        return experiment
 
     def settings(self, codebook: Codebook | None = None) -> dict[str, Any]:
         """All that decides the link's counts, as JSON values. Some fingerprints need a codebook."""

@@ -26,27 +26,24 @@ class BatchedExperiment(UncodedExperiment):
     link: ScmaLink
 
     def __init__(self, link: ScmaLink, batches: int) -> None:
-        super().__init__(link)
+        super().__init__(link, link.channel.reuse_per_fade)
         self._batches, self._waveform = batches, link.channel.waveform
-        self._first_batch = self.columns
-        self.columns += 2 * batches
 
     def count_chunks(self, ebn0_db: float, seed: int, first: int, sizes: list[int]) -> np.ndarray:
         rows = []
         for number, units in enumerate(sizes, first):
             clock.check()
             batches = self._batch_of_each_block(ebn0_db, seed, number, units)
-            row, wrong = self.compare(
-                *self.link.transmit(ebn0_db, len(batches), chunk_streams(seed, ebn0_db, number))
+            labels = self.link.transmit(ebn0_db, len(batches), chunk_streams(seed, ebn0_db, number))
+            row, failed, errors = self.compare(*labels)
+            blocks = np.bincount(batches, minlength=self._batches)
+            rows.append(
+                np.concatenate([row, blocks, np.bincount(batches[failed], errors.sum(axis=0), self._batches)])
             )
-            errors = np.bitwise_count(wrong).sum(axis=0, dtype=np.uint16)
-            sums = [np.bincount(batches, weights, self._batches) for weights in (None, errors)]
-            row[self._first_batch :] = np.concatenate(sums)
-            rows.append(row)
-        return np.array(rows)
+        return np.array(rows, np.int64)
 
     def point(self, counts: list, **place: Any) -> BerPoint:
-        point, sums = super().point(counts, **place), tuple(counts[self._first_batch :])
+        point, sums = super().point(counts, **place), tuple(counts[self.columns :])
         blocks, errors = sums[: self._batches], sums[self._batches :]
         if sum(blocks) != point.blocks:  # The run began in a release that counted no batches.
             return point
@@ -56,7 +53,7 @@ class BatchedExperiment(UncodedExperiment):
     def counted_errors(self, counts: list) -> float:
         """A waveform's errors count for less as far as they come in bursts, so that a point is as firm."""
         errors = super().counted_errors(counts)
-        return errors / self.placed(counts, 0.0, 0.0, {}).inflation if errors and self._waveform else errors
+        return errors / self.placed(counts).inflation if errors and self._waveform else errors
 
     def _batch_of_each_block(self, ebn0_db: float, seed: int, chunk: int, blocks: int) -> np.ndarray:
         """The batches of a chunk's blocks. A waveform's are rounded up to whole groups."""
@@ -80,4 +77,4 @@ def uncoded_experiment(link: ScmaLink) -> Experiment:
         runs = own.samples // (_COHERENCES_IN_RUN * own.coherence if own.coherence > 1 else 1)
         if runs >= FEWEST_BATCHES:
             return BatchedExperiment(link, min(runs, MOST_BATCHES))
-    return UncodedExperiment(link)
+    return UncodedExperiment(link, link.channel.reuse_per_fade)

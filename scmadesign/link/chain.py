@@ -23,8 +23,7 @@ from scmadesign.runtime import clock
 class Link(Protocol):
     """A system to simulate. It must be picklable, and keep no state between calls."""
 
-    users: int
-    bits_per_symbol: int
+    source: Source
     blocks_per_chunk: int
 
     def transmit(self, ebn0_db: float, blocks: int, streams: Streams) -> tuple[np.ndarray, np.ndarray]:

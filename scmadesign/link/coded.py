@@ -32,7 +32,8 @@ MAX_GAINS = 2**25
 # A chunk holds the blocks of so many uncoded chunks, whose frames keep the decoder's lanes full.
 _UNCODED_CHUNKS = 2
 # After the number of transmissions, a row of counts has these for frame, bit and symbol errors in turn.
-# Any counts of silent users follow, and in a run for the worst user each user's squared bit errors.
+# Any counts of silent users follow. On a user's samples, two more columns hold the transmissions, and their
+# failed frames times their wrong symbols. A run for the worst user ends with each user's squared bit errors.
 _SUM, _SQUARES, _FIRST_USER = range(3)
 
 
@@ -78,7 +79,7 @@ class Outcome(NamedTuple):
 class CodedExperiment(Experiment):
     """Counts the errors of frames, a transmission at a time. Eb/N0 is per information bit."""
 
-    metric = "fer"
+    error_rate = "fer"
 
     def __init__(self, link: ScmaLink, coding: Coding) -> None:
         self.link, self.coding = link, coding
@@ -95,12 +96,8 @@ class CodedExperiment(Experiment):
         self.bits_per_unit = len(self._owners) * coding.code.info_bits
         on_air = link.channel.waveform.whole(self.positions) if link.channel.waveform else self.positions
         self.units_per_chunk = max(_UNCODED_CHUNKS * link.blocks_per_chunk // on_air, 1)
-        self._first_activity = 1 + 3 * (_FIRST_USER + link.users)
-        self.columns = self._first_activity + link.source.has_silence * activity_columns(link.users)
-        # On a user's samples, two more columns: transmissions, and their failed frames times wrong symbols.
-        self._first_product = self.columns
-        self.columns += 2 * bool(self.reuse_per_unit)
-        self._first_square, self._user_columns = self.columns, link.users
+        silence, reuse = link.source.has_silence * activity_columns(link.users), 2 * bool(self.reuse_per_unit)
+        self._column_ends = np.cumsum([1, *[_FIRST_USER + link.users] * 3, silence, reuse])
         # Silence lasts a whole frame, and nothing shows for how long a user's own channel stays in a fade.
         is_one_part = link.source.has_silence or link.channel.own
         self._parts = 1 if is_one_part else max(self.positions // coding.lasting_blocks(link.channel), 1)
@@ -113,18 +110,16 @@ class CodedExperiment(Experiment):
             row += count_activity(found.silent > 0, found.found_silent > 0, self._frames[:, None])
         if self.reuse_per_unit:
             row += [units, found.frames.sum(axis=0) @ found.symbols.sum(axis=0)]
-        if self.is_for_worst_user:
+        if self.worst_user:
             row += (found.bits**2).sum(axis=1).tolist()
         return row
 
     def point(self, counts: list, **place: Any) -> CodedPoint:
-        transmissions, info_bits = counts[0], self.coding.code.info_bits
-        frames, bits, symbols = np.reshape(counts[1 : self._first_activity], (3, -1)).tolist()
-        sent, activity = read_activity(
-            counts[self._first_activity : self._first_product], transmissions * self._frames
-        )
+        parts = (each.tolist() for each in np.split(np.array(counts), self._column_ends))
+        [transmissions], frames, bits, symbols, silence, reuse, user_squares = parts
+        sent, activity = read_activity(silence, transmissions * self._frames)
         # A run that began in an earlier release has not summed the products of all its transmissions.
-        summed, products = counts[self._first_product : self._first_square] or (0, 0)
+        (summed, products), info_bits = reuse or (0, 0), self.coding.code.info_bits
         return CodedPoint(
             bit_errors=bits[_SUM],
             bits=int(sent.sum()) * info_bits,
@@ -140,7 +135,7 @@ class CodedExperiment(Experiment):
             squared_frame_errors=frames[_SQUARES],
             user_frame_errors=tuple(frames[_FIRST_USER:]),
             groups=transmissions if len(self._owners) > self.link.users else 0,
-            user_squared_bit_errors=tuple(counts[self._first_square :]),
+            user_squared_bit_errors=tuple(user_squares),
             independent_parts=self._parts,
             frame_symbol_products=products if summed == transmissions else 0,
             **activity,
@@ -148,7 +143,7 @@ class CodedExperiment(Experiment):
         )
 
     def describe(self, point: BerPoint) -> str:
-        if self.is_for_worst_user:
+        if self.worst_user:
             return f"{point.errors_of(self.metric)} of the worst user's frames wrong"
         return f"{point.errors_of('fer')} of {point.bits // self.coding.code.info_bits} frames wrong"
 

@@ -1,17 +1,15 @@
 """What the Monte Carlo loop needs of a simulation: how to count a chunk, and what the counts mean."""
 
 import abc
-import copy
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from scmadesign.counts.metric_names import WORST_USER
 from scmadesign.counts.points import BerPoint
-from scmadesign.kernels.jit import kernel
 from scmadesign.link.activity import activity_columns, count_activity, read_activity
-from scmadesign.link.chain import Link, ScmaLink
+from scmadesign.link.chain import Link
 from scmadesign.link.source import Streams, chunk_streams
 from scmadesign.runtime import clock
 from scmadesign.runtime.workers import Pool
@@ -20,7 +18,6 @@ from scmadesign.runtime.workers import Pool
 UNITS, ERRORS = range(2)
 # The row of an uncoded link goes on with these, each user's bit errors, and any counts of silent users.
 _SQUARED_ERRORS, _SYMBOL_ERRORS, _FIRST_USER = range(2, 5)
-_ONES = np.array([byte.bit_count() for byte in range(256)])
 # Once the reuse of a channel's samples multiplies a variance by this, more work would narrow an interval by
 # under 1%.
 MOST_REUSE = 50
@@ -29,17 +26,14 @@ MOST_REUSE = 50
 class Experiment(abc.ABC):
     """A simulation made of independent units: blocks, or on a coded link whole transmissions.
 
-    Units are simulated in numbered chunks. Each chunk gives a row of `columns` counts, and rows add up.
+    Units are simulated in numbered chunks. Each chunk gives a row of counts, and rows add up.
     An experiment must be picklable, and keep no state between calls.
     """
 
     bits_per_unit: int
     units_per_chunk: int
-    columns: int
-    # The rate whose errors and precision end a point.
-    metric = "ber"
-    # A run for the worst user adds so many columns to the end of a row, for the users' own variances.
-    _user_columns = 0
+    # The error rate whose errors and precision end a point, and whether that is the worst user's.
+    error_rate, worst_user = "ber", False
     # The share of a channel's samples that one unit draws, or 0 where every fade is new.
     reuse_per_unit = 0.0
 
@@ -60,15 +54,9 @@ class Experiment(abc.ABC):
         """Turn a sum of rows into a point. `place` holds its `ebn0_db`, `seconds` and `extras`."""
 
     @property
-    def is_for_worst_user(self) -> bool:
-        """Whether the worst user's errors and precision end a point."""
-        return self.metric.startswith(WORST_USER)
-
-    def for_worst_user(self) -> Self:
-        """Return a copy whose points the worst user ends."""
-        other = copy.copy(self)
-        other.metric, other.columns = WORST_USER + self.metric, self.columns + self._user_columns
-        return other
+    def metric(self) -> str:
+        """The name of the rate that ends a point."""
+        return WORST_USER * self.worst_user + self.error_rate
 
     def prepared(self, pool: Pool, ebn0_db: float, seed: int) -> "Experiment":
         """Return the experiment that counts the chunks of one point, after any work that must come first."""
@@ -79,18 +67,18 @@ class Experiment(abc.ABC):
         share = self.counted_errors(counts) / min_errors
         if precision is None or not share:
             return share
-        return min(share, self.share_of_precision(self.placed(counts, 0.0, 0.0, {}), precision))
+        return min(share, self.share_of_precision(self.placed(counts), precision))
 
     def counted_errors(self, counts: list) -> float:
         """The errors that the stopping rule counts."""
-        if counts[ERRORS] and self.is_for_worst_user:
-            return self.placed(counts, 0.0, 0.0, {}).errors_of(self.metric)
+        if counts[ERRORS] and self.worst_user:
+            return self.placed(counts).errors_of(self.metric)
         return counts[ERRORS]
 
-    def placed(self, counts: list, ebn0_db: float, seconds: float, extras: dict[str, float]) -> BerPoint:
+    def placed(self, counts: list, ebn0_db: float = 0.0, seconds: float = 0.0, extras: Any = ()) -> BerPoint:
         """The `point`, which is also told how often a channel's samples were drawn."""
         reuse = {"sample_reuse": counts[UNITS] * self.reuse_per_unit} if self.reuse_per_unit else {}
-        return self.point(counts, ebn0_db=ebn0_db, seconds=seconds, extras=extras | reuse)
+        return self.point(counts, ebn0_db=ebn0_db, seconds=seconds, extras=dict(extras) | reuse)
 
     def share_of_precision(self, point: BerPoint, precision: float) -> float:
         """The share that the point has of the units which this precision will take."""
@@ -115,33 +103,28 @@ def share_of_width(wanted: float, width: float) -> float:
 class UncodedExperiment(Experiment):
     """Counts the errors of a link's decisions, block by block."""
 
-    def __init__(self, link: Link) -> None:
-        self.link, self.units_per_chunk = link, link.blocks_per_chunk
-        self._source, self._user_bits = None, np.full(link.users, link.bits_per_symbol)
-        if isinstance(link, ScmaLink):
-            self._source, self._user_bits = link.source, link.source.user_bits
-            self.reuse_per_unit = link.channel.reuse_per_fade
-        self.bits_per_unit, self._first_activity = int(self._user_bits.sum()), _FIRST_USER + link.users
-        has_silence = self._source is not None and self._source.has_silence
-        self.columns = self._first_activity + has_silence * activity_columns(link.users)
-        self._activity = slice(self._first_activity, self.columns)
+    def __init__(self, link: Link, reuse_per_unit: float = 0.0) -> None:
+        self.link, self.units_per_chunk, self.reuse_per_unit = link, link.blocks_per_chunk, reuse_per_unit
+        self.bits_per_unit, users = int(link.source.user_bits.sum()), len(link.source.sizes)
+        self._first_activity = _FIRST_USER + users
+        self.columns = self._first_activity + link.source.has_silence * activity_columns(users)
 
-    def count_chunk(self, ebn0_db: float, units: int, streams: Streams) -> np.ndarray:
+    def count_chunk(self, ebn0_db: float, units: int, streams: Streams) -> list[int]:
         return self.compare(*self.link.transmit(ebn0_db, units, streams))[0]
 
-    def compare(self, sent: np.ndarray, decided: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return a chunk's row of counts, and the wrong bits of each label, uint8 (users, blocks)."""
-        counts, source = np.zeros(self.columns, np.int64), self._source
-        # A silent user's label keeps its top bit in this difference, so none of its bits count.
-        wrong = sent ^ decided if source is None else source.data_of(sent ^ source.data_of(decided))
-        if source is not None and source.has_silence:
-            counts[self._activity] = count_activity(*np.array([sent, decided]) >= source.silent_label)
-        _count(np.ascontiguousarray(wrong), np.bitwise_or.reduce(wrong), counts)
-        return counts, wrong
+    def compare(self, sent: np.ndarray, decided: np.ndarray) -> tuple[list[int], np.ndarray, np.ndarray]:
+        """Return a chunk's row of counts, and what `Source.bit_errors` gives for its labels."""
+        source = self.link.source
+        failed, errors = source.bit_errors(sent, decided)
+        row = error_counts(sent.shape[1], errors)
+        if source.has_silence:
+            row += count_activity(sent >= source.silent_label, decided >= source.silent_label)
+        return row, failed, errors
 
     def point(self, counts: list, **place: Any) -> BerPoint:
-        symbols, activity = read_activity(counts[self._activity], np.full(self.link.users, counts[UNITS]))
-        user_bits = tuple((symbols * self._user_bits).tolist())
+        blocks = np.full(len(self.link.source.sizes), counts[UNITS])
+        symbols, activity = read_activity(counts[self._first_activity : self.columns], blocks)
+        user_bits = tuple((symbols * self.link.source.user_bits).tolist())
         return BerPoint(
             bit_errors=counts[ERRORS],
             bits=sum(user_bits),
@@ -156,18 +139,12 @@ class UncodedExperiment(Experiment):
         )
 
 
-@kernel
-def _count(wrong: np.ndarray, in_error: np.ndarray, counts: np.ndarray) -> None:
-    users, blocks = wrong.shape
-    for block in range(blocks):
-        if not in_error[block]:
-            continue
-        in_block = 0
-        for user in range(users):
-            bits = _ONES[wrong[user, block]]
-            counts[_FIRST_USER + user] += bits
-            counts[_SYMBOL_ERRORS] += bits > 0
-            in_block += bits
-        counts[ERRORS] += in_block
-        counts[_SQUARED_ERRORS] += in_block * in_block
-    counts[UNITS] = blocks
+def error_counts(blocks: int, errors: np.ndarray) -> list[int]:
+    """The start of an uncoded link's row, from each user's wrong bits in the blocks that have any.
+
+    >>> error_counts(100, np.array([[2, 0], [1, 1]]))
+    [100, 4, 10, 3, 2, 2]
+    """
+    in_block = errors.sum(axis=0, dtype=int)
+    by_user = errors.sum(axis=1, dtype=int).tolist()
+    return [blocks, sum(by_user), int(in_block @ in_block), int(np.count_nonzero(errors)), *by_user]

@@ -19,6 +19,7 @@ from scmadesign.errors import InputError, refuse_unless
 from scmadesign.link.chain import ScmaLink
 from scmadesign.link.levels import bracket_level
 from scmadesign.link.source import chunk_streams
+from scmadesign.runtime import clock
 from scmadesign.runtime.workers import Pool
 
 # This many blocks fix a threshold to about 0.02 dB.
@@ -104,6 +105,7 @@ class ThresholdSearch:
     def _information(
         self, ebn0_db: float, blocks: int, pool: Pool | None, report: _Report | None
     ) -> tuple[np.ndarray, np.ndarray]:
+        clock.check()
         if report:
             report(f"mutual information at {ebn0_db:.2f} dB")
         noise = noise_power(self._link.codebook, ebn0_db) / self._rate

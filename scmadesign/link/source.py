@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 # A chunk of blocks with up to so many bits each is long. Larger systems take longer to detect.
 _SMALL_BLOCK_BITS = 12
@@ -35,12 +36,13 @@ class Source:
     shared_bits: the greatest common divisor of the users' numbers of bits.
     silence_llrs: ln P(active) / P(silent) for each user.
 
-    >>> source = Source(sizes=(4, 2), activities=np.array([1, 0.5]))
+    >>> source = Source(sizes=(4, 2), activities=[1, 0.5])
     >>> [np.unique(labels).tolist() for labels in source.draw(np.random.default_rng(0), 100)]
     [[0, 1, 2, 3], [0, 1, 4]]
     """
 
-    def __init__(self, sizes: Sequence[int], activities: np.ndarray) -> None:
+    def __init__(self, sizes: Sequence[int], activities: ArrayLike = 1.0) -> None:
+        activities = np.broadcast_to(activities, len(sizes))
         self.sizes, self._activities = tuple(sizes), activities[:, None]
         self.has_silence, self.silent_label = bool((activities < 1).any()), max(sizes)
         self.user_bits = np.array([size.bit_length() - 1 for size in sizes])
@@ -60,6 +62,13 @@ class Source:
     def draw_silent(self, random: np.random.Generator, count: int) -> np.ndarray:
         """Draw who is silent, bool (users, count)."""
         return random.random((len(self.sizes), count)) >= self._activities
+
+    def bit_errors(self, sent: np.ndarray, decided: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the numbers of the blocks with wrong data, and each user's wrong bits in those blocks."""
+        # A silent user's label keeps its top bit in this difference, so none of its bits count.
+        wrong = self.data_of(sent ^ self.data_of(decided))
+        failed = np.flatnonzero(np.bitwise_or.reduce(wrong) > 0)
+        return failed, np.bitwise_count(wrong.take(failed, axis=1))
 
     def data_of(self, labels: np.ndarray) -> np.ndarray:
         """The data in labels (users, blocks): no spare bits, and zeros for a silent user."""

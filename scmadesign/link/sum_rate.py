@@ -30,8 +30,6 @@ _UNSEEN_BITS = 4
 class SumRateExperiment(Experiment):
     """Sums the blocks' equivocation, its square, and the information of Gaussian signals."""
 
-    columns = 4
-
     def __init__(self, link: ScmaLink) -> None:
         if link.channel.waveform:
             link.channel.waveform.refuse(option("sum_rate"))
@@ -84,8 +82,6 @@ class SumRateExperiment(Experiment):
         return bits, low, high
 
     def share_done(self, counts: list, min_errors: int, precision: float | None) -> float:
-        if not counts[UNITS]:
-            return 0.0
         bits, low, high = self._estimate(counts)
         wanted = precision * bits if precision else _USUAL_HALF_WIDTH * self.bits_per_unit
         share = share_of_width(2 * wanted, high - low)

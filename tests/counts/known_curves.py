@@ -10,6 +10,7 @@ from scipy.special import ndtr
 import scmadesign as sd
 from scmadesign.link.experiment import UncodedExperiment
 from scmadesign.link.montecarlo import Sweep, Trial
+from scmadesign.link.source import Source
 
 
 def bpsk(level):
@@ -78,7 +79,7 @@ def drawn_curve(random, rate, levels, errors, most=10**9):
 class DrawnLink:
     """A link of one user whose bits are wrong independently, at a known rate."""
 
-    users = bits_per_symbol = 1
+    source = Source([2])
 
     def __init__(self, rate, blocks_per_chunk):
         self.rate, self.blocks_per_chunk = rate, blocks_per_chunk

@@ -152,7 +152,8 @@ def test_the_worst_user_by_importance_sampling(powers):
     """Six BPSK users have a resource each, so each one's rate is known."""
     channel, level, points = Channel(path_loss_db=[max(powers) - each for each in powers]), 14, []
     users = sd.Codebook(np.eye(6)[..., None] * [1, -1])
-    link = WeightedExperiment(ScmaLink(users, channel, Receiver("mpa", 1))).for_worst_user().piloted(level, 0)
+    link = WeightedExperiment(ScmaLink(users, channel, Receiver("mpa", 1))).piloted(level, 0)
+    link.worst_user = True
     for seed in range(150):
         counts = link.count_chunks(level, seed, 0, [1500]).sum(axis=0).tolist()
         points.append(link.point(counts, ebn0_db=level, seconds=0))

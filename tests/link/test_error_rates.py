@@ -18,6 +18,7 @@ from scmadesign.link.detectors.mpa import SumProduct
 from scmadesign.link.experiment import UncodedExperiment
 from scmadesign.link.montecarlo import Sweep, Trial, simulate
 from scmadesign.link.run_options import split_options
+from scmadesign.link.source import Source
 
 QPSK = sd.Codebook([[[1 + 1j, -1 + 1j, 1 - 1j, -1 - 1j]]])
 CS6 = Path(__file__).parents[3] / "shared" / "field" / "CS6.cb"
@@ -101,7 +102,7 @@ def test_one_qpsk_user_has_the_textbook_rate(channel, textbook, detector):
 class Scripted:
     """Three users with three bits each. Block after block, these bits are wrong."""
 
-    users, bits_per_symbol, blocks_per_chunk = 3, 3, 4
+    source, blocks_per_chunk = Source([8] * 3), 4
 
     def transmit(self, ebn0_db, blocks, streams):
         wrong = np.array([[0b111, 0, 0b001, 0], [0b101, 0, 0, 0], [0, 0, 0, 0]], np.uint8)[:, :blocks]

@@ -14,7 +14,7 @@ from scmadesign.antennas.ciama.receivers import JointReceiver, LinearReceiver
 from scmadesign.codebook import Codebook, noise_power, require_one_size
 from scmadesign.link.chain import add_signal
 from scmadesign.link.channels.fading import complex_normal
-from scmadesign.link.source import Streams, draw_labels
+from scmadesign.link.source import Source, Streams
 from scmadesign.link.wiring import wire
 
 # Both codes radiate each symbol twice: in two slots, or from two antennas.
@@ -66,7 +66,7 @@ class TwoStreamLink:
         self._transmission, self._receiver, self._wiring = transmission, receiver, wire(codebook)
         self._served = (transmission.aligned_users or 1) if full_chain else 1
         self._full_chain = full_chain
-        self.users, self.bits_per_symbol = 2 * codebook.users, codebook.bits_per_codeword
+        self.source = Source(2 * codebook.sizes)
         # Every user of the full chain hears all slots, so its memory grows with their number.
         blocks = receiver.blocks_per_call // (transmission.slots if full_chain else 1)
         self.blocks_per_chunk = self._served * max(blocks // self._served, 1)
@@ -75,7 +75,7 @@ class TwoStreamLink:
         """Return the labels sent and those decided."""
         transmission, codebook = self._transmission, self._transmission.codebook
         noise, drawn = transmission.noise_power(ebn0_db), -(-blocks // self._served) * self._served
-        sent = draw_labels(streams.symbols, codebook.size, self.users, drawn)
+        sent = self.source.draw(streams.symbols, drawn)
         symbols = np.zeros((2, codebook.resources, drawn), np.complex64)
         for stream, labels in enumerate(np.split(sent, 2)):
             add_signal(symbols[stream, None], self._wiring, labels, None)

@@ -20,7 +20,7 @@ from scmadesign.kernels.jit import kernel
 from scmadesign.link.chain import add_signal
 from scmadesign.link.channels.fading import complex_normal
 from scmadesign.link.detectors.detector import Detector, Observation
-from scmadesign.link.source import Streams, draw_labels
+from scmadesign.link.source import Source, Streams, draw_labels
 
 CELLS = ("single", "multi", "shared")
 # However many views share a chunk, each gets enough blocks to fill the processor's vector registers.
@@ -114,7 +114,7 @@ class MulticastLink:
     def __init__(self, layout: Layout, detector: Detector, angles: np.ndarray) -> None:
         self._codebook, self._detector, self._turns = layout.detected, detector, layout.turns
         self._mixing, self._together = layout.mixing(angles), layout.cells != "single"
-        self.users, self.bits_per_symbol = angles[..., 0].size, self._codebook.bits_per_codeword
+        self.source = Source([self._codebook.size] * angles[..., 0].size)
         self.blocks_per_chunk = self._turns * max(
             detector.blocks_per_call // len(self._mixing), _FEWEST_BLOCKS
         )
@@ -136,8 +136,8 @@ class MulticastLink:
         decided = self._detector.decide(Observation(received, gains, noise))
         if self._together:  # each user keeps its own group's label
             decided = decided.reshape(groups, groups, -1)[range(groups), range(groups)]
-        sent_to_members = sent.repeat(self.users // groups, axis=0)
-        return sent_to_members[:, :blocks], decided.reshape(self.users, -1)[:, :blocks]
+        sent_to_members = sent.repeat(len(self.source.sizes) // groups, axis=0)
+        return sent_to_members[:, :blocks], decided.reshape(sent_to_members.shape)[:, :blocks]
 
 
 @kernel

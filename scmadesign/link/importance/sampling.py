@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from scmadesign.codebook import bit_table, noise_power
+from scmadesign.codebook import noise_power
 from scmadesign.counts.metric_names import short_name
 from scmadesign.counts.points import BerPoint
 from scmadesign.counts.weighted_points import LEAST_EFFECTIVE_BLOCKS, MAX_WEIGHT, WeightedPoint
 from scmadesign.errors import InputError, option, refuse_unless
 from scmadesign.link.chain import ScmaLink
-from scmadesign.link.experiment import UNITS, Experiment, UncodedExperiment
+from scmadesign.link.experiment import UNITS, Experiment, UncodedExperiment, error_counts
 from scmadesign.link.importance.mixture import Blocks, Mixture
 from scmadesign.link.source import Streams, chunk_streams
 from scmadesign.runtime.workers import Pool
@@ -59,16 +59,12 @@ class WeightedExperiment(Experiment):
                 f"as they do in {where}: leave it out and raise {option('max_bits')}{bound}"
             )
         self.link, self._plain = link, UncodedExperiment(link)
-        self.bits_per_unit, self.columns = (
-            self._plain.bits_per_unit,
-            self._plain.columns + _FIRST_USER + link.users,
-        )
-        self._user_columns, resources = 2 * link.users, link.codebook.resources
+        self.bits_per_unit, resources = self._plain.bits_per_unit, link.codebook.resources
         gains = resources * max(link.channel.antennas * link.users, resources)
         self.units_per_chunk = min(link.blocks_per_chunk, _LARGEST_CHUNK, max(_GAINS_IN_CHUNK // gains, 16))
 
     def prepared(self, pool: Pool, ebn0_db: float, seed: int) -> "WeightedExperiment":
-        return pool.run_all(self.piloted, [(ebn0_db, seed)])[0]
+        return pool.call(self.piloted, ebn0_db, seed)
 
     def piloted(self, ebn0_db: float, seed: int) -> "WeightedExperiment":
         """Return a copy with the mixtures for this Eb/N0, whose shares a short pilot run has chosen."""
@@ -97,9 +93,9 @@ class WeightedExperiment(Experiment):
         errors, log_ratios = (np.concatenate(each, axis=-1) for each in zip(*found, strict=True))
         weights = _SCALE * np.exp(-log_ratios)
         bits, symbols = errors.sum(axis=0), (errors > 0).sum(axis=0)
-        user_powers = (1, 2, 4) if self.is_for_worst_user else (1,)
+        user_powers = (1, 2, 4) if self.worst_user else (1,)
         return [
-            *(units, bits.sum(), (bits**2).sum(), symbols.sum(), *errors.sum(axis=1)),
+            *error_counts(units, errors),
             *(((weights * bits) ** power).sum() for power in (1, 2, 4)),
             *(((weights * symbols) ** power).sum() for power in (1, 2)),
             *(total for power in user_powers for total in ((weights * errors) ** power).sum(axis=1)),
@@ -128,7 +124,7 @@ class WeightedExperiment(Experiment):
             ser_relative_error=relative_error(
                 sums[_SYMBOLS], sums[_SYMBOLS_SQUARED], sums[_BITS_FOURTH] * ratio**2
             ),
-            user_relative_errors=tuple(relative_error(*own) for own in users if self.is_for_worst_user),
+            user_relative_errors=tuple(relative_error(*own) for own in users if self.worst_user),
             effective_blocks=(sums[_BITS] ** 2 / spread) ** (2 / 3) if spread else 0.0,
         )
 
@@ -149,10 +145,9 @@ class WeightedExperiment(Experiment):
         """Simulate blocks. Return the users' bit errors and the log density ratios of the wrong ones."""
         blocks, observation = mixture.draw(shares, count, streams)
         decided = np.hstack([self.link.decide(seen) for _, seen in self.link.slices(observation)])
-        wrong = self.link.source.data_of(blocks.sent ^ decided) * mixture.users[:, None]
-        failed = np.flatnonzero(wrong.any(axis=0))
-        errors = bit_table(self.link.codebook.size).sum(axis=1)[wrong[:, failed]]
-        return errors, mixture.log_ratios(Blocks(*(each[..., failed] for each in blocks)))
+        decided[~mixture.users] = blocks.sent[~mixture.users]  # The other users have receivers of their own.
+        failed, errors = self.link.source.bit_errors(blocks.sent, decided)
+        return errors.astype(int), mixture.log_ratios(Blocks(*(each[..., failed] for each in blocks)))
 
 
 def best_shares(errors: np.ndarray, log_ratios: np.ndarray) -> np.ndarray:
