@@ -1,20 +1,22 @@
 """Parsing one expression, with MATLAB's precedence and its rules for spaces inside brackets."""
 
 import contextlib
+import functools
 from collections.abc import Iterator
 
 import numpy as np
 
 from scmadesign.formats.contents import shown
 from scmadesign.formats.limits import MAX_DEPTH
-from scmadesign.formats.matlab.script import syntax
+from scmadesign.formats.matlab.script import operators, syntax
 from scmadesign.formats.matlab.script.syntax import Node
 from scmadesign.formats.matlab.script.tokens import Token
+from scmadesign.formats.matlab.script.values import Unknown
 from scmadesign.formats.text.decoding import parse_real
 
 # Binary operators, from the loosest to the tightest. Signs bind tighter still, and powers tightest of all.
 _LEVELS = ("||", "&&", "|", "&", "< <= > >= == ~= !=", ":", "+ -", "* / \\ .* ./ .\\")
-_PRECEDENCE = {operator: level for level, operators in enumerate(_LEVELS) for operator in operators.split()}
+_PRECEDENCE = {operator: level for level, listed in enumerate(_LEVELS) for operator in listed.split()}
 _PREFIXES = ("+", "-", "~", "!")
 _TRANSPOSES, _POWERS = ("'", ".'"), ("^", ".^")
 
@@ -24,11 +26,11 @@ class ParseError(Exception):
 
     def __init__(self, token: Token) -> None:
         what = shown(token.text) if token.text else "the end of the statement"
-        self.node = syntax.Unsupported(token.line, f"{what} is not understood here")
+        self.node = syntax.Constant(token.line, Unknown(f"{what} is not understood here"))
 
 
 def parse_expression(tokens: list[Token], line: int) -> Node:
-    """Return the tree of tokens that are one whole expression, or else an `Unsupported` node."""
+    """Return the tree of tokens that are one whole expression, or else an unknown constant."""
     parser = ExpressionParser(tokens, line)
     try:
         expression = parser.expression()
@@ -57,7 +59,9 @@ class ExpressionParser:
             if _LEVELS[level] != ":":
                 left = syntax.Chain(left.line, left, list(links))
             elif len(links) <= 2:
-                left = syntax.Range(left.line, [left, *(bound for _, bound in links)])
+                left = syntax.Operation(
+                    left.line, operators.make_range, [left, *(bound for _, bound in links)]
+                )
             else:
                 raise ParseError(Token("symbol", ":", left.line, False))
         return left
@@ -86,7 +90,7 @@ class ExpressionParser:
         # The two also disagree on the order in a^-b^c.
         if is_exponent and self._peek().text in _POWERS + _TRANSPOSES:
             raise ParseError(self._peek())
-        return syntax.Prefix(sign.line, sign.text, operand)
+        return syntax.Operation(sign.line, functools.partial(operators.prefix, sign.text), [operand])
 
     def _powers(self) -> Node:
         base = self._operand()

@@ -99,9 +99,8 @@ class Evaluator:
             elif entries.item() != (operator == "|"):
                 ends_condition = is_last and place == len(node.links)
                 entries = self._condition(operand, ends_condition)
-                if (
-                    entries.size != 1 and not ends_condition
-                ):  # Octave would reduce the array to one value here.
+                # Octave would reduce the array to one value here.
+                if entries.size != 1 and not ends_condition:
                     raise UnknownError("a mix of single values and arrays in a condition is not supported")
         return entries
 
@@ -113,19 +112,15 @@ class Evaluator:
     def _compute(self, node: Node) -> Value:
         match node:
             case syntax.Constant(value=value):
-                return value
+                return known(value)
             case syntax.Chain():
                 return self._chain(node)
-            case syntax.Prefix(operator=operator, operand=operand):
-                return operators.prefix(operator, self.value(operand))
-            case syntax.Range(bounds=bounds):
-                return operators.make_range(*map(self.value, bounds))
+            case syntax.Operation(compute=compute, operands=operands):
+                return compute(*map(self.value, operands))
             case syntax.Brackets():
                 return self._brackets(node)
             case syntax.End() if self._ends:
                 return tidy(self._ends[-1])
-            case syntax.Unsupported(reason=reason):
-                raise UnknownError(reason)
         raise UnknownError("a lone : or end is understood only in the subscripts of a variable")
 
     def _chain(self, chain: syntax.Chain) -> Value:

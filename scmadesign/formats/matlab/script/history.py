@@ -9,7 +9,6 @@ Path = tuple[str, ...]  # A variable's name and fields, such as ("PAR", "CB").
 class History:
     """How a variable came by its value, which tells the codebook from the other arrays of a script."""
 
-    line: int
     is_blank: bool = False  # It is as `zeros` or `cell` made it.
     is_computed: bool = False  # It is more than a table that was typed out, or a copy of one.
     is_paged: bool = False  # It was last given a matrix, as in CB(:, :, 1) = ...

@@ -17,7 +17,7 @@ from scmadesign.formats.matlab.script.syntax import (
 LOOPS = ("for", "parfor", "while")
 
 
-def walk(statements: list[Node]) -> Iterator[Node]:
+def walk(statements: list[Statement]) -> Iterator[Statement]:
     """Yield each statement, and the clauses and statements inside it."""
     for statement in statements:
         yield statement
@@ -27,7 +27,7 @@ def walk(statements: list[Node]) -> Iterator[Node]:
                 yield from walk(clause.body)
 
 
-def leaves_loop(statements: list[Node]) -> bool:
+def leaves_loop(statements: list[Statement]) -> bool:
     """Whether the statements hold a `break` or `continue` for the loop around them."""
     return any(
         (isinstance(one, Command) and one.name in ("break", "continue"))
@@ -40,24 +40,19 @@ def leaves_loop(statements: list[Node]) -> bool:
     )
 
 
-def names_assigned(body: list[Node]) -> set[str]:
+def names_assigned(body: list[Statement]) -> set[str]:
     """The variables that the statements may assign or declare."""
     names: set[str] = set()
     for statement in walk(body):
-        if isinstance(statement, Statement):
-            names |= statement.uses.assigned
-        if isinstance(statement, Assignment):
-            names.update(target.name for target in statement.targets if target)
-        elif isinstance(statement, Block) and statement.counter:
-            names.add(statement.counter.name)
-        elif isinstance(statement, Command) and statement.name in ("global", "persistent", "syms"):
+        names.update(statement.uses.assigned, (target.name for target in statement.targets))
+        if isinstance(statement, Command) and statement.name in ("global", "persistent", "syms"):
             names.update(statement.names)
     return names
 
 
-def names_used(body: list[Node]) -> set[str]:
+def names_used(body: list[Statement]) -> set[str]:
     """The variables and functions that the statements may read or call."""
-    return {name for one in walk(body) if isinstance(one, Statement) for name in one.uses.names}
+    return {name for one in walk(body) for name in one.uses.names}
 
 
 def is_page(step: Step) -> bool:
@@ -74,13 +69,15 @@ def is_allocation(source: Node) -> bool:
     return isinstance(source, Reference) and source.name in ("zeros", "cell")
 
 
-def looks_like_matrix(statement: Assignment) -> bool:
-    """Whether an assignment has the look of a codebook's, even if its value is unknown."""
+def looks_like_matrix(statement: Statement) -> bool:
+    """Whether a statement assigns what looks like a codebook, even if the value is unknown."""
+    if not isinstance(statement, Assignment):
+        return False
     source = statement.source
     while isinstance(source, syntax.Chain):
         source = source.first
     has_rows = isinstance(source, syntax.Brackets) and len(source.rows) > 1
-    return has_rows or any(is_page(step) for target in statement.targets if target for step in target.steps)
+    return has_rows or any(is_page(step) for target in statement.targets for step in target.steps)
 
 
 def is_copy(source: Node) -> bool:

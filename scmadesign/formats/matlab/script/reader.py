@@ -63,8 +63,7 @@ def _may_hide_codebook(interpreter: Interpreter) -> bool:
     unknown = [value for value in workspace.variables.values() if isinstance(value, Unknown)]
     if workspace.evaluator.others or any(one.fault or one.is_from_file for one in unknown):
         return True
-    statements = walk(interpreter.scope.function.body)
-    return any(isinstance(one, syntax.Assignment) and looks_like_matrix(one) for one in statements)
+    return any(map(looks_like_matrix, walk(interpreter.scope.function.body)))
 
 
 def run_script(text: str) -> dict[str, Interpreter]:
@@ -142,7 +141,7 @@ def _variable(label: str, path: Path, value: Value, interpreter: Interpreter) ->
         return Unreadable(error, value.may_be_codebook or is_too_large)
     histories = interpreter.workspace.histories
     owners = (path[:length] for length in range(len(path), 0, -1))
-    history = next((histories[owner] for owner in owners if owner in histories), History(0))
+    history = next((histories[owner] for owner in owners if owner in histories), History())
     if not isinstance(value, np.ndarray) or value.size <= 1 or (history.is_blank and not value.any()):
         return None
     values = value.astype(float) if value.dtype == bool else value

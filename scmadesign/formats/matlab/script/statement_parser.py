@@ -12,7 +12,7 @@ from scmadesign.formats.contents import at_line
 from scmadesign.formats.limits import Budget
 from scmadesign.formats.matlab.script import syntax
 from scmadesign.formats.matlab.script.expression_parser import ExpressionParser, ParseError, parse_expression
-from scmadesign.formats.matlab.script.syntax import Node, Reference
+from scmadesign.formats.matlab.script.syntax import IGNORED, Reference, Statement
 from scmadesign.formats.matlab.script.tokens import (
     BLOCK_ENDS,
     BLOCK_STARTS,
@@ -22,18 +22,18 @@ from scmadesign.formats.matlab.script.tokens import (
     Token,
     split_statements,
 )
+from scmadesign.formats.matlab.script.values import Unknown
 
 _WITH_EXPRESSION = ("if", "elseif", "while", "switch", "case", "for", "parfor")
-_IGNORED = "(ignored)"  # Stands for the ~ in `[~, n] = size(a)`, which would parse as a negation.
 _ASSIGNMENT_SIGN = re.compile(r"(?:\.?[-+*/^|&])?=")
 # In `global a = 1` and `load J=6.mat`, the sign does not make an assignment of the whole statement.
 _COMMAND_WITH_SIGN = re.compile(r" ?(?:global|persistent|load|run|source|eval) \w")
 
 
-def parse_script(source: str) -> list[Node]:
+def parse_script(source: str) -> list[Statement]:
     """Return the statements outside any function, and the outermost functions, in the order of the file."""
     parser = _StatementParser(source)
-    pieces: list[Node | None] = []  # None is an `end` that closes no block.
+    pieces: list[Statement | None] = []  # None is an `end` that closes no block.
     while parser.pending:
         pieces += parser.body(depth=0)
         if parser.next_word == "function":
@@ -44,8 +44,8 @@ def parse_script(source: str) -> list[Node]:
     return _with_functions_nested(pieces) if None in pieces else list(filter(None, pieces))
 
 
-def _with_functions_nested(pieces: list[Node | None]) -> list[Node]:
-    statements: list[Node] = []
+def _with_functions_nested(pieces: list[Statement | None]) -> list[Statement]:
+    statements: list[Statement] = []
     unclosed: list[syntax.Function] = []
     budget = Budget()
     for piece in pieces:
@@ -73,9 +73,9 @@ class _StatementParser:
         """The keyword that the next statement starts with, if it does."""
         return self.pending[0][0].text if self.pending and self.pending[0][0].kind == "keyword" else ""
 
-    def body(self, depth: int) -> list[Node]:
+    def body(self, depth: int) -> list[Statement]:
         """Parse statements up to the next keyword that ends them."""
-        statements: list[Node] = []
+        statements: list[Statement] = []
         while self.pending and (not self.next_word or self.next_word in BLOCK_STARTS):
             statements.append(self._block(depth + 1) if self.next_word else _simple(self.pending.popleft()))
         return statements
@@ -90,9 +90,7 @@ class _StatementParser:
     def _block(self, depth: int) -> syntax.Block:
         self._budget.visit(depth)
         keyword, *header = self.pending.popleft()
-        counter = None
-        if keyword.text in ("for", "parfor"):
-            counter, header = _counter(header)
+        counter, header = _counter(header) if keyword.text in ("for", "parfor") else ((), header)
         clauses = [self._clause(keyword, header, depth)]
         while self.next_word in CLAUSE_STARTS:
             word, *header = self.pending.popleft()
@@ -101,7 +99,7 @@ class _StatementParser:
             raise at_line(keyword.line, f"this {keyword.text} has no end before the next function")
         if self.next_word in BLOCK_ENDS and (rest := self.pending.popleft()[1:]):
             self.pending.appendleft(rest)
-        return syntax.Block(keyword.line, clauses, counter)
+        return syntax.Block(keyword.line, clauses, targets=counter)
 
     def _clause(self, keyword: Token, header: list[Token], depth: int) -> syntax.Clause:
         expression, uses = None, syntax.Uses()
@@ -123,27 +121,27 @@ class _StatementParser:
             self.pending.appendleft(header)
         return syntax.Clause(keyword.line, keyword.text, expression, self.body(depth), uses=uses)
 
-    def _declared_arguments(self) -> Iterator[Node]:
+    def _declared_arguments(self) -> Iterator[Statement]:
         while self.pending and not self.next_word:
             first = self.pending.popleft()[0]
             yield _unsupported_assignment([first], first.line)
 
 
-def _counter(header: list[Token]) -> tuple[Reference | None, list[Token]]:
+def _counter(header: list[Token]) -> tuple[tuple[Reference, ...], list[Token]]:
     """Split `j = 1:6`, or `(j = 1:6)`, into the variable and the rest."""
     if len(header) > 1 and header[0].text == "(" and header[-1].text == ")":
         header = header[1:-1]
     if len(header) < 2 or header[0].kind != "name" or header[1].text != "=":
-        return None, header
-    return Reference(header[0].line, header[0].text, []), header[2:]
+        return (), header
+    return (Reference(header[0].line, header[0].text, []),), header[2:]
 
 
-def _simple(tokens: list[Token]) -> syntax.Statement:
+def _simple(tokens: list[Token]) -> Statement:
     """Parse an assignment or a command, and note what it uses."""
     statement = _assignment_or_command(tokens := _without_increment(tokens))
     if isinstance(statement, syntax.Assignment):
         uses = _uses(tokens)
-        targets = {target.name for target in statement.targets if target} - statement.names_read
+        targets = {target.name for target in statement.targets} - statement.names_read
         return replace(statement, uses=replace(uses, names=uses.names - targets))
     # In `save run.mat CB` the words are text.
     has_words = re.match(r" -?[\w'\"]", statement.rest) and tokens[0].kind == "name"
@@ -198,44 +196,32 @@ def _assignment_or_command(tokens: list[Token]) -> syntax.Assignment | syntax.Co
     signs = [] if _COMMAND_WITH_SIGN.match(spelled) else _signs(tokens)
     if not signs:
         return syntax.Command(line, tokens[0].text, spelled.lstrip()[len(tokens[0].text) :])
-    if len(signs) > 1:
-        return _unsupported_assignment(tokens[: signs[-1]], line)
-    left, sign, right = tokens[: signs[0]], tokens[signs[0]].text, tokens[signs[0] + 1 :]
-    source = parse_expression(right, line)
-    if sign != "=":
-        return _update(left, sign[:-1], source, line)
-    if (targets := _targets(left, line)) is None:
+    left, sign, right = tokens[: signs[-1]], tokens[signs[-1]].text, tokens[signs[-1] + 1 :]
+    source, targets = parse_expression(right, line), _targets(left, line)
+    if targets is None or (sign != "=" and left[0].text == "["):
         return _unsupported_assignment(left, line)
-    return syntax.Assignment(line, targets, source, frozenset(_names(right)))
+    if sign == "=":
+        return syntax.Assignment(line, source, targets=targets, names_read=frozenset(_names(right)))
+    source = syntax.Chain(line, targets[0], [(sign[:-1], source)])  # Octave's `a += b` is `a = a + b`.
+    return syntax.Assignment(line, source, targets=targets, names_read=frozenset([targets[0].name]))
 
 
-def _targets(left: list[Token], line: int) -> list[Reference | None] | None:
-    """Parse `a(1)` or `[a, ~, b]`. Return None for anything else."""
+def _targets(left: list[Token], line: int) -> tuple[Reference, ...] | None:
+    """Parse `a(1)` or `[a, ~, b]`. Return None for anything else, such as the `a = b` of `a = b = 1`."""
     if left and left[0].text == "[":
-        left = [token._replace(kind="name", text=_IGNORED) if token.text == "~" else token for token in left]
+        left = [token._replace(kind="name", text=IGNORED) if token.text == "~" else token for token in left]
     parsed = parse_expression(left, line)
     items = parsed.rows[0] if isinstance(parsed, syntax.Brackets) and len(parsed.rows) == 1 else [parsed]
-    targets = [item for item in items if isinstance(item, Reference)]
-    return (
-        [None if each.name == _IGNORED else each for each in targets] if len(targets) == len(items) else None
-    )
-
-
-def _update(left: list[Token], operator: str, operand: Node, line: int) -> syntax.Assignment:
-    """Octave's `a += b` is `a = a + b`."""
-    target = parse_expression(left, line)
-    if not isinstance(target, Reference):
-        return _unsupported_assignment(left, line)
-    source = syntax.Chain(line, target, [(operator, operand)])
-    return syntax.Assignment(line, [target], source, frozenset([target.name]))
+    targets = tuple(item for item in items if isinstance(item, Reference))
+    return targets if len(targets) == len(items) else None
 
 
 def _unsupported_assignment(left: list[Token], line: int) -> syntax.Assignment:
     """Assign an unknown value to every variable that the tokens may stand for."""
     is_list = bool(left) and left[0].text == "["
     names = _names(left if is_list else [token for _, token in _outside_brackets(left)])
-    reason = syntax.Unsupported(line, "this form of assignment is not supported")
-    return syntax.Assignment(line, [Reference(line, name, []) for name in names], reason)
+    reason = syntax.Constant(line, Unknown("this form of assignment is not supported"))
+    return syntax.Assignment(line, reason, targets=tuple(Reference(line, name, []) for name in names))
 
 
 def _outside_brackets(tokens: list[Token]) -> Iterator[tuple[int, Token]]:

@@ -20,7 +20,7 @@ from scmadesign.formats.matlab.script.patterns import (
 )
 from scmadesign.formats.matlab.script.scopes import Scope, intruders
 from scmadesign.formats.matlab.script.side_effects import SideEffects
-from scmadesign.formats.matlab.script.syntax import Assignment, Block, Command, Node, Reference, Statement
+from scmadesign.formats.matlab.script.syntax import Assignment, Block, Command, Reference, Statement
 from scmadesign.formats.matlab.script.values import (
     Cells,
     Unknown,
@@ -40,13 +40,6 @@ class _Jump(Exception):
 
     def __init__(self, word: str) -> None:
         self.word = word
-
-
-class _GivenUp(Exception):
-    """The loop that is running cannot be followed any further."""
-
-    def __init__(self, cause: Unknown) -> None:
-        self.cause = cause
 
 
 class Program:
@@ -79,8 +72,6 @@ class Program:
         try:
             with self.effort.share():
                 callee.run()
-        except _GivenUp as error:
-            raise UnknownError(error.cause) from None
         finally:
             self._depth -= 1
         self.called.add(function.name)
@@ -112,11 +103,10 @@ class Interpreter:
         with contextlib.suppress(_Jump):
             self._run(self.scope.function.body)
 
-    def _run(self, statements: list[Node]) -> None:
+    def _run(self, statements: list[Statement]) -> None:
         for statement in statements:
             self._take_step(statement.line)
-            if isinstance(statement, Statement):
-                self._effects.apply(statement)
+            self._effects.apply(statement)
             if isinstance(statement, Assignment):
                 self._assignment(statement)
             elif isinstance(statement, Block) and statement.keyword != "arguments":  # See `scopes`.
@@ -127,7 +117,7 @@ class Interpreter:
     def _take_step(self, line: int) -> None:
         self._program.effort.charge()
         if self._program.effort.is_share_spent:
-            raise _GivenUp(Unknown("a loop or call takes too many steps to follow", line))
+            raise UnknownError(Unknown("a loop or call takes too many steps to follow", is_from_block=True))
         self._program.effort.require_some_left(line)
 
     # Assignments
@@ -137,8 +127,6 @@ class Interpreter:
         if statement.source == syntax.Brackets(statement.source.line, [], is_cell=False):
             values[0] = None
         for target, value in zip(statement.targets, values, strict=True):
-            if target is None:
-                continue
             if doubt := self._doubt_about(target):
                 self.workspace.spoil(target, replace(doubt, may_be_codebook=looks_like_matrix(statement)))
             else:
@@ -183,7 +171,7 @@ class Interpreter:
         else:
             self._run(body)
 
-    def _chosen_body(self, block: Block) -> list[Node]:
+    def _chosen_body(self, block: Block) -> list[Statement]:
         subject = block.clauses[0].expression
         if subject is None:
             raise UnknownError("it is not supported")
@@ -209,8 +197,6 @@ class Interpreter:
                             raise
                         if jump.word == "break":
                             break
-        except _GivenUp as error:
-            self._pass_over(block, replace(error.cause, line=block.line))
         except (UnknownError, ValueError) as error:
             self._pass_over(block, _blaming(block, error))
         if block.keyword == "parfor":
@@ -221,12 +207,9 @@ class Interpreter:
         cause = Unknown("parfor does not keep the temporary variables of its passes", block.line)
         for statement in walk([block]):
             self._program.effort.charge()
-            if isinstance(statement, Block) and statement.counter:
-                self.workspace.spoil(statement.counter, cause)
-            elif isinstance(statement, Assignment):
-                for target in filter(None, statement.targets):
-                    if not target.steps and target.name not in statement.names_read:
-                        self.workspace.spoil(target, cause)
+            for target in statement.targets:
+                if not target.steps and target.name not in statement.names_read:
+                    self.workspace.spoil(target, cause)
 
     def _passes(self, block: Block) -> Iterator[None]:
         """Yield once for each pass of a loop, with its variable set."""
@@ -237,13 +220,14 @@ class Interpreter:
                 yield
             return
         columns = array_of(self._evaluator.value(expression))
-        if block.counter is None or columns.ndim > 2 or (not len(columns) and columns.shape[1]):
+        if not block.targets or columns.ndim > 2 or (not len(columns) and columns.shape[1]):
             raise UnknownError("it is not supported in this form")
-        if doubt := self.scope.doubtful.get(block.counter.name, self._effects.lasting):
+        (counter,) = block.targets
+        if doubt := self.scope.doubtful.get(counter.name, self._effects.lasting):
             raise UnknownError(doubt)
-        self.workspace.assign(block.counter, Unknown("the loop has no passes", block.line))
+        self.workspace.assign(counter, Unknown("the loop has no passes", block.line))
         for index in range(columns.shape[1]):
-            self.workspace.variables[block.counter.name] = tidy(columns[:, index : index + 1])
+            self.workspace.variables[counter.name] = tidy(columns[:, index : index + 1])
             yield
 
     def _pass_over(self, block: Block, cause: Unknown) -> None:
@@ -252,20 +236,16 @@ class Interpreter:
         for statement in statements:
             self._program.effort.charge()
             self._program.effort.require_some_left(block.line)
-            if isinstance(statement, Statement):
-                self._effects.apply(statement, doubt=cause)
-            if isinstance(statement, Block) and statement.counter:
-                self.workspace.spoil(statement.counter, cause)
-            elif isinstance(statement, Assignment):
-                for target in filter(None, statement.targets):
-                    self.workspace.spoil(target, replace(cause, may_be_codebook=looks_like_matrix(statement)))
-                    self.workspace.histories.setdefault(target.path, History(statement.line)).is_blank = False
+            self._effects.apply(statement, doubt=cause)
+            for target in statement.targets:
+                self.workspace.spoil(target, replace(cause, may_be_codebook=looks_like_matrix(statement)))
+                self.workspace.histories.setdefault(target.path, History()).is_blank = False
         is_in_loop, breaks = any(word in LOOPS for word in self._open_blocks[:-1]), leaves_loop([block])
         returns = any(isinstance(one, Command) and one.name in _ENDS_THE_RUN for one in statements)
         if returns or (breaks and not is_in_loop):
             self._may_have_returned(block.line)
         if breaks and is_in_loop:
-            raise _GivenUp(cause)
+            raise UnknownError(cause)  # The loop around the block cannot be followed either.
 
     def _may_have_returned(self, line: int) -> None:
         histories = self.workspace.histories

@@ -1,12 +1,14 @@
 """The tree that a script is parsed into. Every node knows its line."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
-import numpy as np
+from scmadesign.formats.matlab.script.values import Value
 
 # These take the name of a function as text.
 CALLS_BY_TEXT = frozenset({"feval", "builtin", "str2func", "cellfun", "arrayfun"})
+IGNORED = "(ignored)"  # The name of the ~ in `[~, n] = size(a)`, which would parse as a negation.
 _QUOTED = r"""(?:'[^']*'|"[^"]*")"""
 
 
@@ -17,9 +19,9 @@ class Node:
 
 @dataclass(frozen=True, slots=True)
 class Constant(Node):
-    """A number, as a 1 x 1 array, or text."""
+    """A number, as a 1 x 1 array, text, or the `Unknown` that stands for what could not be parsed."""
 
-    value: np.ndarray | str
+    value: Value
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,13 +32,6 @@ class Colon(Node):
 @dataclass(frozen=True, slots=True)
 class End(Node):
     """`end` in a subscript."""
-
-
-@dataclass(frozen=True, slots=True)
-class Unsupported(Node):
-    """An expression that could not be parsed."""
-
-    reason: str
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,11 +69,11 @@ class Reference(Node):
 
 
 @dataclass(frozen=True, slots=True)
-class Prefix(Node):
-    """A sign or a negation."""
+class Operation(Node):
+    """A sign, a negation or a range, as the function that computes it from its operands."""
 
-    operator: str
-    operand: Node
+    compute: Callable[..., Value]
+    operands: list[Node]
 
 
 @dataclass(frozen=True, slots=True)
@@ -87,13 +82,6 @@ class Chain(Node):
 
     first: Node
     links: list[tuple[str, Node | None]]
-
-
-@dataclass(frozen=True, slots=True)
-class Range(Node):
-    """`start:stop` or `start:step:stop`."""
-
-    bounds: list[Node]
 
 
 @dataclass(frozen=True, slots=True)
@@ -116,20 +104,20 @@ class Uses:
     has_handle: bool = False
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, kw_only=True)
 class Statement(Node):
-    """An assignment, a command or the header of a clause."""
+    """`targets` are what an assignment or a `for` sets, and `names_read` are the names right of the `=`."""
 
-    uses: Uses = field(default=Uses(), kw_only=True)
+    uses: Uses = Uses()
+    targets: tuple[Reference, ...] = ()
+    names_read: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True, slots=True)
 class Assignment(Statement):
-    """`a = ...` or `[a, ~] = ...`. `names_read` are the names on the right, and None stands for `~`."""
+    """`a = ...` or `[a, ~] = ...`."""
 
-    targets: list[Reference | None]
     source: Node
-    names_read: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True, slots=True)
@@ -160,15 +148,14 @@ class Clause(Statement):
 
     keyword: str
     expression: Node | None
-    body: list[Node]
+    body: list[Statement]
 
 
 @dataclass(frozen=True, slots=True)
-class Block(Node):
-    """A branch or a loop, up to its `end`. `counter` is the variable of a `for`."""
+class Block(Statement):
+    """A branch or a loop, up to its `end`."""
 
     clauses: list[Clause]
-    counter: Reference | None = None
 
     @property
     def keyword(self) -> str:
@@ -177,13 +164,13 @@ class Block(Node):
 
 
 @dataclass(frozen=True, slots=True)
-class Function(Node):
+class Function(Statement):
     """A function that the file defines, and those that are `nested` in it."""
 
     name: str
     inputs: list[str]
     outputs: list[str]
-    body: list[Node]
+    body: list[Statement]
     nested: list["Function"] = field(default_factory=list)
 
     @property

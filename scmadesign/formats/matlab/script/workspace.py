@@ -50,8 +50,7 @@ class Workspace:
         is_fresh = target.is_whole and target.name not in statement.names_read
         self._has_overwritten = self._has_assumed_size = False
         self.assign(target, value)
-        history = self.histories.setdefault(target.path, History(statement.line))
-        history.line = statement.line
+        history = self.histories.setdefault(target.path, History())
         history.is_computed = is_computed or (history.is_computed and not is_fresh)
         history.is_blank = target.is_whole and is_allocation(statement.source)
         history.is_paged = bool(target.steps) and is_page(target.steps[-1])
@@ -68,6 +67,8 @@ class Workspace:
 
     def assign(self, target: Reference, value: Value | None) -> None:
         """Carry out `target = value`, where None stands for the `[]` that deletes."""
+        if target.name == syntax.IGNORED:
+            return
         held = self.variables.get(target.name, self.evaluator.others)
         self.variables[target.name] = self._updated(held, target.steps, value, target.line)
         if (stood := self.as_they_stood.pop(target.name, None)) is not None and target.steps:
@@ -88,7 +89,7 @@ class Workspace:
         if is_allocation(statement.source):
             return True
         arrays = [name for name in statement.names_read if _has_many_entries(self.variables.get(name))]
-        if any(self.histories.get((name,), History(0)).is_computed for name in arrays):
+        if any(self.histories.get((name,), History()).is_computed for name in arrays):
             return False
         return is_copy(statement.source) or (is_table(statement.source) and not arrays)
 
