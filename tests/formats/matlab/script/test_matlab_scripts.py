@@ -139,7 +139,7 @@ def test_what_is_unknown_spoils_only_what_depends_on_it(tmp_path, text):
         (PAGES + "try\nCB = 2 * CB;\nend", 7),
         (PAGES + "do\nCB = 2 * CB;\nuntil true", 7),
         (PAGES + "if loud, return, end\nCB = 2 * CB;", 7),
-        (PAGES + "for k = 1:6\nif rand > 0.5, break, end\nCB = 2 * CB;\nend", 7),
+        (PAGES + "for k = 1:6\nif rand > 0.5, break, end\nCB = 2 * CB;\nend", 8),
         (PAGES + "for k = 1:1e5\nCB = -CB;\nend", 7),
         (PAGES + "x = CB = 2 * CB;", 7),
         (PAGES + "CB(1, n, 2) = 0;", 7),
