@@ -11,7 +11,7 @@ from scmadesign.errors import InputError, option, refuse_unless
 from scmadesign.formats.channels import read_channel
 from scmadesign.formats.codes.source import load_code
 from scmadesign.link.batches import uncoded_experiment
-from scmadesign.link.chain import ScmaLink
+from scmadesign.link.chain import Baseline, ScmaLink
 from scmadesign.link.channels.channel import CHANNELS, Channel
 from scmadesign.link.channels.own import own_fading
 from scmadesign.link.channels.waveform import is_waveform, own_waveform
@@ -33,6 +33,7 @@ class Scenario:
     """A channel, a receiver and any channel code. `stated` names the options that the user gave.
 
     worst_user: whether the figure of merit is the worst user's error rate, and not the mean over the users.
+    baseline: set for a system without interference, which borrows the fades of a codebook.
     """
 
     channel: Channel = field(default_factory=Channel)
@@ -40,6 +41,7 @@ class Scenario:
     coding: Coding | None = None
     stated: tuple[str, ...] = field(default=(), compare=False)
     worst_user: bool = False
+    baseline: Baseline | None = field(default=None, compare=False)
 
     def for_codebooks(self, codebooks: Sequence[Codebook], run: Run | None = None) -> "Scenario":
         """The same with the one detector that a run on these codebooks takes, in place of `auto`."""
@@ -47,7 +49,7 @@ class Scenario:
 
     def link(self, codebook: Codebook) -> ScmaLink:
         """The codebook on the channel, with its detector. The user's own is tried out first."""
-        link = ScmaLink(codebook, self.channel, self.receiver)
+        link = ScmaLink(codebook, self.channel, self.receiver, self.baseline)
         if isinstance(link.detector, OwnDetector):
             observe = functools.partial(link.observe, streams=chunk_streams(0, 0, 0))
             link.detector.try_out(observe, with_priors=bool(self.coding and self.coding.outer_iterations > 1))
@@ -71,7 +73,8 @@ class Scenario:
             receiver["detector_fingerprint"] = cast(OwnDetector, self.link(codebook).detector).fingerprint
         coding = self.coding.settings(self.channel) if self.coding else {}
         merit = {"worst_user": True} if self.worst_user else {}
-        return {"channel": channel.pop("name")} | channel | receiver | coding | merit
+        baseline = {"baseline": self.baseline.description} if self.baseline else {}
+        return baseline | {"channel": channel.pop("name")} | channel | receiver | coding | merit
 
     def refuse(self, where: str, but: Collection[str] = ()) -> None:
         """Refuse the options that were given, but for some, since they apply only `where`."""

@@ -81,13 +81,8 @@ def encode(
     loaded = load(codebook)
     if antennas is not None:
         require_integer("the number of antennas", antennas, most=shapes.MAX_ANTENNAS)
-    given = shapes.numbers("bits", bits, real=True)
-    if given.shape[1:] != (loaded.users, loaded.bits_per_codeword):
-        raise InputError(
-            f"bits must have shape (blocks, {loaded.users} users, {loaded.bits_per_codeword} bits), "
-            f"not {given.shape}"
-        )
-    shapes.require_entries("bits", given, lambda part: (part == 0) | (part == 1), "0 or 1")
+    layout = {"blocks": None, "users": loaded.users, "bits": loaded.bits_per_codeword}
+    given = shapes.numbers("bits", bits, shapes.BITS, **layout)
     axes = shapes.signal_axes(len(given), antennas, loaded.resources)
     through = shapes.user_gains(gains, axes, loaded.users)
     signal = np.zeros((len(given), antennas or 1, loaded.resources), complex)
@@ -136,11 +131,8 @@ def detect(
     signal, noise, through = shapes.observed(loaded.users, loaded.resources, received, noise_power, gains)
     layout = {"blocks": len(signal), "users": loaded.users, "bits": loaded.bits_per_codeword}
     shape = tuple(layout.values())
-    priors = shapes.numbers(
-        "prior_llrs", np.zeros((1, 1, 1)) if prior_llrs is None else prior_llrs, real=True
-    )
-    shapes.require_entries("prior_llrs", priors, lambda part: ~np.isnan(part), "numbers or infinite")
-    priors = shapes.stretched("prior_llrs", priors, layout)
+    given = np.zeros((1, 1, 1)) if prior_llrs is None else prior_llrs
+    priors = shapes.stretched("prior_llrs", shapes.numbers("prior_llrs", given, shapes.LLRS), layout)
     has_priors = prior_llrs is not None or not loaded.has_one_size
     if not loaded.has_one_size:
         priors = np.where(np.arange(shape[2]) < np.array(loaded.user_bits)[:, None], priors, np.inf)
@@ -154,8 +146,8 @@ def detect(
         own, results = priors[part].transpose(1, 2, 0), tuple(each[part] for each in found)
         left = np.arange(own.shape[2])
         if peak < _LARGEST_FLOAT32_AMPLITUDE and llr_limit <= FLOAT32_LLR_LIMIT:
-            given = own if has_priors else soft.NONE
-            left = _fill_in_float32(results, engine, observation, given, llr_limit, peak > _STRONG_AMPLITUDE)
+            known = own if has_priors else soft.NONE
+            left = _fill_in_float32(results, engine, observation, known, llr_limit, peak > _STRONG_AMPLITUDE)
         if len(left):
             _fill_in_float64(results, left, engine, observation.of_blocks(left), own[..., left], llr_limit)
     return Detection(*found, name)

@@ -174,8 +174,9 @@ def _baseline_sweeps(study: Study, codebook: Codebook, first: Sweep, run: Run) -
     plain = replace(
         study, places=places, union_bound=False, analytic=None, es_bits=codebook.block_bits / codebook.users
     )
-    systems = filter(None, (make(codebook, study.scenario) for make in (single_user, orthogonal)))
-    return [replace(plain, scenario=each).sweeps([each.codebook], run)[0] for each in systems]
+    exact = replace(study.scenario, receiver=Receiver("ml"))
+    systems = filter(None, (make(codebook, exact) for make in (single_user, orthogonal)))
+    return [replace(plain, scenario=scenario).sweeps([sent], run)[0] for sent, scenario in systems]
 
 
 def _told_apart(sweeps: Sequence[Sweep]) -> list[Sweep]:

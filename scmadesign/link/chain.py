@@ -2,11 +2,12 @@
 
 import functools
 from collections.abc import Callable, Iterator
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from scmadesign.codebook import Codebook, noise_power
+from scmadesign.graph import FactorGraph
 from scmadesign.kernels.jit import kernel
 from scmadesign.kernels.lanes import LANES, pointer_to
 from scmadesign.link.activity import decide_blocks, detector_for_silence
@@ -30,6 +31,20 @@ class Link(Protocol):
         """Return the labels sent and those decided, both uint8 (users, blocks)."""
 
 
+class Baseline(NamedTuple):
+    """What a system without interference takes from the codebook beside which it is drawn.
+
+    graph: that codebook's graph. Each of the baseline's resources fades as an edge of this graph does.
+    edges: (resources of the baseline, choices). With each fade, a resource takes one edge from its row.
+    time_share: the share of the blocks in which each user sends. The others are not simulated.
+    """
+
+    description: str
+    graph: FactorGraph
+    edges: np.ndarray
+    time_share: float = 1.0
+
+
 class ScmaLink:
     """A source of labels, a codebook as `Channel.received` gives it, a channel and a detector.
 
@@ -37,12 +52,11 @@ class ScmaLink:
     decide: turns one of the `slices` of an observation into labels, uint8 (users, blocks).
     """
 
-    # The share of the blocks in which the users send. The others are not simulated.
-    time_share = 1.0
-
-    def __init__(self, codebook: Codebook, channel: Channel, receiver: Receiver) -> None:
+    def __init__(
+        self, codebook: Codebook, channel: Channel, receiver: Receiver, baseline: Baseline | None = None
+    ) -> None:
         channel = channel.tried(codebook.users, codebook.resources)
-        self.codebook, self.channel = channel.received(codebook), channel
+        self.codebook, self.channel, self.baseline = channel.received(codebook), channel, baseline
         self.source = Source(codebook.sizes, channel.activities(codebook.users))
         self.receivers = channel.receivers(codebook.users)
         if self.source.has_silence:
@@ -58,14 +72,12 @@ class ScmaLink:
         self.blocks_per_chunk = chunk_length(self.users, codebook.resources, codebook.size, channel.antennas)
         if channel.waveform:
             self.blocks_per_chunk = channel.waveform.whole(self.blocks_per_chunk)
-        self.require_fitting_channel()
-
-    def require_fitting_channel(self) -> None:
-        """Refuse, before any work, a channel that does not fit the codebook."""
-        if isinstance(self.channel.own, OwnFading):
-            self.channel.own.columns(self.codebook.graph)
-        elif self.channel.fading and not self.channel.waveform:
-            self.channel.fading.covariance(self.codebook.resources)
+        # Refuse, before any work, a channel that does not fit the graph.
+        self._fading_graph = graph = baseline.graph if baseline else codebook.graph
+        if isinstance(channel.own, OwnFading):
+            channel.own.columns(graph)
+        elif channel.fading and not channel.waveform:
+            channel.fading.covariance(graph.resources)
 
     def transmit(self, ebn0_db: float, blocks: int, streams: Streams) -> tuple[np.ndarray, np.ndarray]:
         """Return the labels sent, and those that each user's receiver decided, which may have spare bits."""
@@ -104,10 +116,12 @@ class ScmaLink:
         if self.channel.waveform:
             return self._through_waveform(sent, noise, streams, frames)
         shape = self.channel.antennas, self.codebook.resources, sent.shape[1]
-        if fades is None:
-            gains = self.draw_gains(shape[2], streams.gains)
-        else:
-            gains = self.draw_gains(int(fades.max()) + 1, streams.gains).of_blocks(fades)
+        count = shape[2] if fades is None else int(fades.max()) + 1
+        gains = draw_channel(self.channel, self._fading_graph, count, streams.gains)
+        if self.baseline:
+            edges = streams.gains.choice(self.baseline.edges, count, axis=1)
+            gains = gains.map(lambda each: np.take_along_axis(each, edges[None], axis=1))
+        gains = gains if fades is None else gains.of_blocks(fades)
         return self.receive(sent, gains, complex_normal(streams.noise, shape, noise), noise)
 
     def llrs(self, observation: Observation, prior_llrs: np.ndarray | None = None) -> np.ndarray:
@@ -117,10 +131,6 @@ class ScmaLink:
             for part, seen in self.slices(observation)
         ]
         return found[0] if len(found) == 1 else np.concatenate(found, axis=2)
-
-    def draw_gains(self, blocks: int, random: np.random.Generator) -> Gains:
-        """Draw the gains of so many blocks, and the receiver's estimates of them."""
-        return draw_channel(self.channel, self.codebook.graph, blocks, random)
 
     def receive(self, sent: np.ndarray, gains: Gains, samples: np.ndarray, noise: float) -> Observation:
         """Add the signal to the noise `samples`, in place, and return what the detector is told."""

@@ -12,6 +12,14 @@ from scmadesign.errors import InputError, printable, require_integer
 
 MAX_ANTENNAS = 64
 _ENTRIES_AT_ONCE = 2**18
+# What the entries of an array may have to be. Only FINITE ones may be complex.
+FINITE, POSITIVE, BITS, LLRS = "finite", "positive and finite", "0 or 1", "numbers or infinite"
+_TESTS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+    FINITE: np.isfinite,
+    POSITIVE: lambda part: np.isfinite(part) & (part > 0),
+    BITS: lambda part: (part == 0) | (part == 1),
+    LLRS: lambda part: ~np.isnan(part),
+}
 # A user's function or object may keep buffers between calls, so threads take turns with it.
 ONE_AT_A_TIME = threading.RLock()
 
@@ -31,28 +39,32 @@ def name_of(function: Any, form: str, /, *arguments: Any, **keywords: Any) -> st
     return name
 
 
-def numbers(what: str, values: ArrayLike, real: bool = False) -> np.ndarray:
-    """Return the values as a numeric array."""
+def numbers(what: str, values: Any, rule: str = FINITE, **axes: int | None) -> np.ndarray:
+    """Return the values as an array whose entries follow the rule, or say where the first one does not.
+
+    axes: if any are given, the name and the length of every axis. None allows any length.
+    """
     try:
         # A PyTorch tensor converts only without its gradient, and from the CPU's memory.
         array = np.asarray(values.detach().cpu() if hasattr(values, "detach") else values)
     except ValueError:
         raise InputError(f"{what} must form a full array: its rows differ in length") from None
-    if array.dtype.kind not in ("biuf" if real else "biufc"):
-        raise InputError(f"{what} must hold {'real ' * real}numbers, not {array.dtype}")
-    return array
-
-
-def require_entries(what: str, array: np.ndarray, valid: Callable[..., np.ndarray], rule: str) -> None:
-    """Refuse an array with an entry that is not valid, and say where the first one is."""
+    if array.dtype.kind not in ("biufc" if rule == FINITE else "biuf"):
+        found = "None" if values is None else array.dtype
+        raise InputError(f"{what} must hold {'real ' * (rule != FINITE)}numbers, not {found}")
+    fitting = (wanted in (None, length) for wanted, length in zip(axes.values(), array.shape, strict=True))
+    if axes and not (array.ndim == len(axes) and all(fitting)):
+        names = ", ".join(name if length is None else f"{length} {name}" for name, length in axes.items())
+        raise InputError(f"{what} must have shape ({names}), not {array.shape}")
     rows = np.atleast_1d(array)
     step = max(_ENTRIES_AT_ONCE * len(rows) // max(rows.size, 1), 1)
     for start in range(0, len(rows), step):
-        if not (good := valid(rows[start : start + step])).all():
+        if not (good := _TESTS[rule](rows[start : start + step])).all():
             first, *rest = np.argwhere(~good)[0].tolist()
             index = (start + first, *rest)
             place = f" at {list(index)}" if array.ndim else ""
             raise InputError(f"{what} must be {rule}, but found {rows[index]}{place}")
+    return array
 
 
 def stretched(what: str, array: np.ndarray, *layouts: dict[str, int]) -> np.ndarray:
@@ -75,7 +87,6 @@ def stretched(what: str, array: np.ndarray, *layouts: dict[str, int]) -> np.ndar
 def user_gains(gains: ArrayLike | None, signal: dict[str, int], users: int) -> np.ndarray:
     """Return the gains as a view (blocks, antennas, users, resources), given the signal's axes."""
     array = numbers("gains", 1.0 if gains is None else gains)
-    require_entries("gains", array, np.isfinite, "finite")
     *leading, resources = signal.items()
     array = stretched("gains", array, signal, dict([*leading, ("users", users), resources]))
     if array.ndim == len(signal):
@@ -101,11 +112,8 @@ def observed(
     antennas = signal.shape[1] if signal.ndim == 3 else None
     if antennas is not None:
         require_integer("the number of antennas, received's second axis,", antennas, most=MAX_ANTENNAS)
-    require_entries("received", signal, np.isfinite, "finite")
     axes = signal_axes(len(signal), antennas, resources)
-    noise = numbers("noise_power", noise_power, real=True)
-    require_entries("noise_power", noise, lambda n: np.isfinite(n) & (n > 0), "positive and finite")
-    noise = stretched("noise_power", noise, axes)
+    noise = stretched("noise_power", numbers("noise_power", noise_power, POSITIVE), axes)
     if antennas is None:
         signal, noise = signal[:, None], noise[:, None]
     return signal, noise, user_gains(gains, axes, users)

@@ -63,9 +63,8 @@ class SumRateExperiment(Experiment):
     def point(self, counts: list, **place: Any) -> Any:
         """The `SumRate` at the place that comes first in `extras`."""
         rates = (*self._estimate(counts), counts[-1] / counts[UNITS])
-        return SumRate(
-            next(iter(place["extras"].values())), *(self._link.time_share * each for each in rates)
-        )
+        time_share = self._link.baseline.time_share if self._link.baseline else 1.0
+        return SumRate(next(iter(place["extras"].values())), *(time_share * each for each in rates))
 
     def _estimate(self, counts: list) -> tuple[float, float, float]:
         """The rate and its interval. That takes the summed equivocation to be gamma distributed.

@@ -8,7 +8,6 @@ from scipy.io import savemat
 from test_own_channels import HUANG, agree, channel_of, drawn, point_of, rayleigh
 
 import scmadesign as sd
-from scmadesign.link.channels.own import DeadEdgesError
 
 GAINS, UPLINK = rayleigh(200, 4), rayleigh(200, 6, 4)
 EVALUATE = "evaluate", "huang", "--ebn0", 15, "--max-bits", 24_000, "--workers", 1, "--channel"
@@ -142,7 +141,7 @@ def test_odd_samples_get_a_note_that_sound_ones_do_not(gains, note):
 
 def test_gains_on_the_edges_of_one_graph_are_refused_for_another():
     on_edges = UPLINK * HUANG.graph.matrix.T
-    with pytest.raises(DeadEdgesError, match=r"always zero on \d+ edges .* such as user \d on resource \d"):
+    with pytest.raises(sd.InputError, match=r"always zero on \d+ edges .* such as user \d on resource \d"):
         point_of(on_edges, codebook=sd.Codebook(HUANG.codewords[::-1]))
     assert point_of(on_edges).ber == pytest.approx(point_of(UPLINK).ber, rel=0.1)
 

@@ -87,7 +87,7 @@ def test_a_detector_sees_the_codebook_and_the_signal_at_their_own_scale(link, si
         (lambda codebook, received: 0, {}, "lambda must take the arguments of detector"),
         (changed(lambda llrs: None), {}, "must hold real numbers"),
         (changed(lambda llrs: llrs * 1j), {}, "must hold real numbers"),
-        (changed(lambda llrs: llrs.T), {}, r"\(128, 6, 2\), not \(2, 6, 128\)"),
+        (changed(lambda llrs: llrs.T), {}, r"\(128 blocks, 6 users, 2 bits\), not \(2, 6, 128\)"),
         (changed(lambda llrs: llrs * np.nan), {}, "found nan"),
         (changed(lambda llrs: llrs < 0), {}, "LLRs and not bits"),
         (changed(np.negative), {}, "a positive LLR must mean the bit 0"),

@@ -9,6 +9,7 @@ from scmadesign.antennas.multicast.precoders import MAX_ANTENNAS, sequence_preco
 from scmadesign.antennas.multicast.sequence_sets import SequenceSet
 from scmadesign.errors import InputError, TooLargeError, option
 from scmadesign.formats.loading import load_matrix
+from scmadesign.link.shapes import numbers
 from scmadesign.runtime.files import PathLike
 
 SequenceSource = SequenceSet | ArrayLike | PathLike
@@ -27,11 +28,8 @@ def load_sequences(source: SequenceSource) -> np.ndarray:
     """
     values = source.sequences if isinstance(source, SequenceSet) else load_matrix(source, "sequences")
     name = os.fspath(source) if isinstance(source, str | os.PathLike) else option("sequences")
-    try:
-        rows = np.asarray(values)
-    except ValueError:
-        raise InputError(f"{name}: the sequences must all have the same length") from None
-    if rows.ndim not in (1, 2) or rows.size == 0 or rows.dtype.kind not in "biufc":
+    rows = numbers(f"{name}: the sequences", values)
+    if rows.ndim not in (1, 2) or rows.size == 0:
         raise InputError(
             f"{name}: expected numbers, with a row for each sequence and a column for each antenna"
         )
@@ -73,8 +71,6 @@ def own_precoders(rows: np.ndarray, resources: int, groups: int) -> np.ndarray:
 def _unit_modulus(rows: np.ndarray, name: str) -> np.ndarray:
     if (rows == 0).any() and np.isin(rows, (0, 1)).all():
         raise InputError(f"{name}: the entries are 0 and 1: write bits as +1 and -1")
-    if not np.isfinite(rows).all():
-        raise InputError(f"{name}: an entry is NaN or infinite")
     moduli = np.abs(rows)
     usual = float(np.quantile(moduli, 0.5, method="higher"))
     if len(odd := np.argwhere((np.abs(moduli - usual) > _MODULUS_TOLERANCE * usual) | (moduli == 0))):

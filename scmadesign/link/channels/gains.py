@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,19 +23,21 @@ class Gains(NamedTuple):
     true: np.ndarray | None
     estimated: np.ndarray | None
 
-    def of_blocks(self, blocks: np.ndarray) -> "Gains":
-        """The gains of the blocks with these numbers."""
-        true = None if self.true is None else self.true.take(blocks, axis=2)
+    def map(self, function: Callable[[np.ndarray], np.ndarray]) -> "Gains":
+        """Apply a function to each array. Where the receiver knows the gains, the two stay one array."""
+        true = None if self.true is None else function(self.true)
         if self.estimated is self.true or self.estimated is None:
             return Gains(true, true)
-        return Gains(true, self.estimated.take(blocks, axis=2))
+        return Gains(true, function(self.estimated))
+
+    def of_blocks(self, blocks: np.ndarray) -> "Gains":
+        """The gains of the blocks with these numbers."""
+        return self.map(lambda each: each.take(blocks, axis=2))
 
     def times(self, factors: np.ndarray) -> "Gains":
-        """The gains with a real factor on each edge. They must not be None."""
-        assert self.true is not None and self.estimated is not None
-        column = factors.astype(np.float32)[:, None]
-        true = self.true * column
-        return Gains(true, true if self.estimated is self.true else self.estimated * column)
+        """The gains with a real factor on each edge."""
+        assert self.true is not None
+        return self.map(lambda each: each * factors.astype(np.float32)[:, None])
 
 
 def draw_channel(channel: Channel, graph: FactorGraph, blocks: int, random: np.random.Generator) -> Gains:

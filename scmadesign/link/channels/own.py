@@ -29,10 +29,6 @@ _TRIAL_SAMPLES = 2**14
 _NOTED_POWER_DB = 0.5
 
 
-class DeadEdgesError(InputError):
-    """A codebook's graph has edges on which the channel's gains are always zero."""
-
-
 @dataclass(frozen=True)
 class OwnChannel(Fading):
     """What the user's own gains and the user's own waveform share: a name, a fingerprint, and no model."""
@@ -101,7 +97,7 @@ class OwnFading(OwnChannel):
         live = self.live.ravel()[columns]
         if not live.all(axis=1).any():
             dead = np.flatnonzero(~live[live.sum(axis=1).argmax()])
-            raise DeadEdgesError(
+            raise InputError(
                 f"the {self.name} channel's gains are always zero on {counted(len(dead), 'edge')} of the "
                 f"codebook's graph, such as user {users[dead[0]] + 1} on resource {resources[dead[0]] + 1}: "
                 "give a gain for every user and resource"
@@ -275,12 +271,10 @@ def _table(name: str, arrays: list[np.ndarray], axes: Axes) -> np.ndarray:
     lengths = [axes.length(each) for each in ("antennas", "users", "resources")]
     table = np.empty((axes.length("samples"), len(arrays), *lengths), np.complex64)
     for number, (kind, array) in enumerate(zip(("gains", "estimates"), arrays, strict=False)):
-        what = f"the {name} channel's {kind}"
-        shapes.require_entries(what, array, np.isfinite, "finite")
         with np.errstate(over="ignore"):
             table[:, number] = axes.arranged(array, arrays[0]) if array.ndim else array
         if array.real.itemsize > table.real.itemsize and not np.isfinite(table[:, number]).all():
-            raise InputError(f"{what} are too large for single precision")
+            raise InputError(f"the {name} channel's {kind} are too large for single precision")
     return table
 
 

@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import pickle
 import zlib
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -13,6 +14,7 @@ from scmadesign.link.coding.checks import Checks
 from scmadesign.link.coding.decoder import decode_frames
 from scmadesign.link.coding.encoder import plan_encoder
 from scmadesign.link.coding.nr import nr_checks
+from scmadesign.link.shapes import BITS, LLRS, numbers
 
 MAX_ITERATIONS = 10_000
 _CACHED_CODES = 8
@@ -80,15 +82,13 @@ class LdpcCode:
     def fingerprint(self) -> str:
         """Sixteen hexadecimal digits that depend on the code, and not on its name or its file's layout."""
         parts = self._checks.starts, self._checks.members, self._sent, self._info_positions
-        numbers = np.concatenate([[len(part) for part in parts], *parts])
-        return hashlib.sha256(numbers.astype("<u4").tobytes()).hexdigest()[:16]
+        joined = np.concatenate([[len(part) for part in parts], *parts])
+        return hashlib.sha256(joined.astype("<u4").tobytes()).hexdigest()[:16]
 
     def encode(self, info: np.ndarray) -> np.ndarray:
         """Turn bits, (info_bits, frames), into the bits to send: uint8, (sent_bits, frames)."""
-        info = _require_rows("the information bits", info, self.info_bits)
-        if info.dtype.kind not in "biu" or (info.size and not 0 <= info.min() <= info.max() <= 1):
-            raise InputError("the information bits must be the integers 0 and 1")
-        return self._encoder.encode(info, self._sent)
+        info = numbers("the information bits", info, BITS, bits=self.info_bits, frames=None)
+        return self._encoder.encode(info.astype(np.uint8, copy=False), self._sent)
 
     def decode(self, llrs: np.ndarray, iterations: int, extrinsic: bool = False) -> Decoded:
         """Decode LLRs, (sent_bits, frames), by layered sum-product.
@@ -97,9 +97,9 @@ class LdpcCode:
         plus or minus 16 first, so they may be infinite; the extrinsic values subtract the clipped input.
         """
         require_integer("the number of decoder iterations", iterations, most=MAX_ITERATIONS)
-        llrs = _require_rows("the LLRs", llrs, self.sent_bits)
-        if llrs.dtype.kind not in "iuf" or (llrs.size and np.isnan(llrs.max())):
-            raise InputError("the LLRs must be real numbers, and none may be NaN")
+        llrs = numbers("the LLRs", llrs, LLRS, bits=self.sent_bits, frames=None)
+        if llrs.dtype == bool:
+            raise InputError("the LLRs must be real numbers, and not bits")
         with np.errstate(over="ignore"):
             llrs = llrs.astype(np.float32, copy=False)
         return Decoded(
@@ -122,8 +122,7 @@ class LdpcCode:
 
 def matrix_code(name: str, checks: Checks, sent: np.ndarray) -> LdpcCode:
     """Return the code that sends these positions of each word."""
-    numbers = np.concatenate([np.diff(checks.starts), checks.members, sent]).astype("<u4")
-    return _matrix_code(name, checks.width, len(checks.starts) - 1, zlib.compress(numbers.tobytes()))
+    return _matrix_code(name, zlib.compress(pickle.dumps((checks, sent))))
 
 
 @functools.lru_cache(_CACHED_CODES)
@@ -135,16 +134,6 @@ def nr_code(info_bits: int, sent_bits: int) -> LdpcCode:
 
 
 @functools.lru_cache(_CACHED_CODES)
-def _matrix_code(name: str, width: int, height: int, compressed: bytes) -> LdpcCode:
-    """`compressed` holds each check's degree, then the checks' bits, and then the positions that are sent."""
-    numbers = np.frombuffer(zlib.decompress(compressed), "<u4")
-    degrees, members, sent = np.split(numbers, [height, height + int(numbers[:height].sum())])
-    checks = Checks.from_ones(np.repeat(np.arange(height), degrees), members, width)
-    return LdpcCode(name, checks, sent, 0, (_matrix_code, (name, width, height, compressed)))
-
-
-def _require_rows(what: str, values: np.ndarray, rows: int) -> np.ndarray:
-    values = np.asarray(values)
-    if values.ndim != 2 or len(values) != rows:
-        raise InputError(f"{what} must have the shape ({rows}, frames), not {values.shape}")
-    return values
+def _matrix_code(name: str, compressed: bytes) -> LdpcCode:
+    checks, sent = pickle.loads(zlib.decompress(compressed))
+    return LdpcCode(name, checks, sent, 0, (_matrix_code, (name, compressed)))

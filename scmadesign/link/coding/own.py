@@ -8,7 +8,7 @@ import numpy as np
 from scmadesign.errors import InputError, option, require_integer
 from scmadesign.link.coding.code import Decoded
 from scmadesign.link.coding.nr import MAX_SENT_BITS
-from scmadesign.link.shapes import ONE_AT_A_TIME, name_of
+from scmadesign.link.shapes import BITS, LLRS, ONE_AT_A_TIME, name_of, numbers
 
 # The trial frames span any code's waterfall. Where decoding fails, the wrong bits tell decoders apart.
 _TRIAL_EBN0_DB = np.linspace(-3, 6, 37)
@@ -75,7 +75,8 @@ class OwnCode:
     def encode(self, info: np.ndarray) -> np.ndarray:
         """As `Code.encode`."""
         with ONE_AT_A_TIME:
-            return self._bits("encode", self._code.encode(info.copy()), (self.sent_bits, info.shape[1]))
+            what, words = f"the bits from encode of {self.name}", self._code.encode(info.copy())
+            return numbers(what, words, BITS, bits=self.sent_bits, frames=info.shape[1]).astype(np.uint8)
 
     def decode(self, llrs: np.ndarray, iterations: int, extrinsic: bool = False) -> Decoded:
         """As `Code.decode`."""
@@ -89,34 +90,15 @@ class OwnCode:
                     f"decode of {self.name} must return three values, bits, extrinsic and converged, "
                     f"or without {option('outer_iterations')} the bits alone"
                 )
-            bits, soft, converged = answer
-            if converged is None:
-                converged = np.zeros(frames, bool)
-            return Decoded(
-                self._bits("decode", bits, (self.info_bits, frames)),
-                self._extrinsic(soft, llrs.shape) if extrinsic else None,
-                self._bits("decode", converged, (frames,), "converged").astype(bool),
-            )
-
-    def _shaped(self, method: str, values: Any, shape: tuple[int, ...], what: str) -> np.ndarray:
-        if (array := np.asarray(values)).shape != shape:
-            raise InputError(
-                f"{method} of {self.name} must return {what} of the shape {shape} for {shape[-1]} frames, "
-                f"not {None if values is None else array.shape}"
-            )
-        return array
-
-    def _bits(self, method: str, values: Any, shape: tuple[int, ...], what: str = "bits") -> np.ndarray:
-        array = self._shaped(method, values, shape, what)
-        if not ((array == 0) | (array == 1)).all():
-            raise InputError(f"{method} of {self.name} must return {what} that are 0 or 1")
-        return array.astype(np.uint8)
-
-    def _extrinsic(self, values: Any, shape: tuple[int, ...]) -> np.ndarray:
-        array = self._shaped("decode", values, shape, f"extrinsic LLRs, for {option('outer_iterations')},")
-        if array.dtype.kind not in "iuf" or np.isnan(array).any():
-            raise InputError(f"decode of {self.name} must return extrinsic LLRs that are real, and not NaN")
-        return array.astype(float).clip(-_LARGEST_LLR, _LARGEST_LLR).astype(np.float32)
+            (bits, soft, converged), source = answer, f"from decode of {self.name}"
+            bits = numbers(f"the bits {source}", bits, BITS, bits=self.info_bits, frames=frames)
+            converged = np.zeros(frames) if converged is None else converged
+            converged = numbers(f"converged {source}", converged, BITS, frames=frames)
+            if extrinsic:
+                what = f"for {option('outer_iterations')}, the extrinsic LLRs {source}"
+                soft = numbers(what, soft, LLRS, bits=self.sent_bits, frames=frames)
+                soft = soft.astype(float).clip(-_LARGEST_LLR, _LARGEST_LLR).astype(np.float32)
+            return Decoded(bits.astype(np.uint8), soft if extrinsic else None, converged.astype(bool))
 
     def _try_out(self, iterations: int, extrinsic: bool) -> str:
         """Refuse a code that fails without noise, and return a digest of its answers with noise."""

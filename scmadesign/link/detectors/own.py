@@ -117,12 +117,10 @@ class OwnDetector(Detector):
         return Observation(signal * self._scale, gains, noise * self._scale**2)
 
     def _checked(self, answer: Any, blocks: int) -> tuple[np.ndarray, np.ndarray]:
-        what, shape = f"the LLRs of {self._name}", (blocks, self._users, self._sent.bits_per_codeword)
-        llrs = shapes.numbers(what, getattr(answer, "extrinsic_llrs", answer), real=True)
-        if llrs.shape != shape:
-            raise InputError(f"{what} must have shape (blocks, users, bits) = {shape}, not {llrs.shape}")
+        axes = {"blocks": blocks, "users": self._users, "bits": self._sent.bits_per_codeword}
+        given = getattr(answer, "extrinsic_llrs", answer)
+        llrs = shapes.numbers(f"the LLRs of {self._name}", given, shapes.LLRS, **axes)
         if llrs.dtype.kind != "f" and llrs.min() >= 0:
             raise InputError(f"{self._name} must return LLRs and not bits: 1 - 2.0 * bits would serve")
-        shapes.require_entries(what, llrs, lambda part: ~np.isnan(part), "numbers or infinite")
         bits = np.asarray(getattr(answer, "bits", llrs < 0)).astype(int)
         return llrs.astype(float).clip(-LLR_LIMIT, LLR_LIMIT).astype(np.float32), bits

@@ -77,7 +77,7 @@ def test_a_run_does_not_resume_with_other_sequences(tmp_path):
         (ROWS[:, :24], "", "use --precoder own"),
         (ROWS > 0, "", "s.txt: the entries are 0 and 1"),
         (np.c_[1:7, ROWS], "", "entry 1 of sequence 2 has modulus 2"),
-        (np.r_[ROWS[0, :31], np.nan], "", "NaN"),
+        (np.r_[ROWS[0, :31], np.nan], "", "found nan"),
         (np.ones((1, 2048)), "", "limit is 1024"),
         (ROWS, "--antennas 64", "leave out --antennas"),
     ],
@@ -91,7 +91,7 @@ def test_unusable_sequences_get_one_line(cli, rows, flags, words):
     ("sequences", "rule"),
     [
         (None, "precoder='own' needs sequences"),
-        ([[1, -1], [1]], "same length"),
+        ([[1, -1], [1]], "differ in length"),
         ([], "expected numbers"),
         (np.ones((6, 8, 4)), "a row for each sequence"),
         ("missing.csv", "no such file"),

@@ -95,12 +95,12 @@ def test_meets_published_frame_error_rates_within_a_tenth_of_a_db(ebn0_db):
 @pytest.mark.parametrize(
     ("call", "cause"),
     [
-        (lambda code: code.decode(np.zeros((3, 120)), 5), r"shape \(120, frames\)"),
-        (lambda code: code.decode(np.full((120, 2), np.nan), 5), "NaN"),
+        (lambda code: code.decode(np.zeros((3, 120)), 5), r"shape \(120 bits, frames\)"),
+        (lambda code: code.decode(np.full((120, 2), np.nan), 5), "found nan"),
         (lambda code: code.decode(np.zeros((120, 2), complex), 5), "real numbers"),
         (lambda code: code.decode(np.zeros((120, 2)), 0), "iterations must be at least 1"),
-        (lambda code: code.encode(np.zeros(40, int)), r"shape \(40, frames\)"),
-        (lambda code: code.encode(np.full((40, 2), 2)), "0 and 1"),
+        (lambda code: code.encode(np.zeros(40, int)), r"shape \(40 bits, frames\)"),
+        (lambda code: code.encode(np.full((40, 2), 2)), "0 or 1"),
     ],
 )
 def test_bad_arrays_are_refused(call, cause):

@@ -122,15 +122,24 @@ def test_a_code_defined_in_a_script_runs_on_dask():
     [
         ({"sent_bits": 60.0}, "sent_bits of Repetition must be a whole number"),
         ({"info_bits": 61}, "at most 60"),
-        ({"encode": lambda info: np.tile(info, (3, 1)).T}, r"encode .* shape \(60, 37\) .* not \(37, 60\)"),
-        ({"encode": lambda info: 1 - 2.0 * np.tile(info, (3, 1))}, "bits that are 0 or 1"),
+        (
+            {"encode": lambda info: np.tile(info, (3, 1)).T},
+            r"encode .* shape \(60 bits, 37 frames\), not \(37, 60\)",
+        ),
+        ({"encode": lambda info: 1 - 2.0 * np.tile(info, (3, 1))}, "bits from encode .* must be 0 or 1"),
         ({"decode": lambda llrs, *_, **__: llrs[:20] < 0}, "three values"),
         ({"decode": lambda llrs: llrs[:20] < 0}, r"arguments of decode\(llrs, iterations"),
-        ({"decode": lambda llrs, *_, **__: (llrs < 0, llrs, None)}, r"bits of the shape \(20, 37\)"),
+        (
+            {"decode": lambda llrs, *_, **__: (llrs < 0, llrs, None)},
+            r"bits from decode .* \(20 bits, 37 frames\)",
+        ),
         ({"decode": lambda llrs, *_, **__: (llrs[:20] > 0, llrs, None)}, "a positive LLR means the bit 0"),
         ({"decode": lambda llrs, *_, **__: (llrs[:20] < 0, None, None)}, "for outer_iterations.*not None"),
-        ({"decode": lambda llrs, *_, **__: (llrs[:20] < 0, llrs * np.nan, None)}, "not NaN"),
-        ({"decode": lambda llrs, *_, **__: (llrs[:20] < 0, llrs, True)}, r"converged of the shape \(37,\)"),
+        (
+            {"decode": lambda llrs, *_, **__: (llrs[:20] < 0, llrs * np.nan, None)},
+            "extrinsic LLRs .* found nan",
+        ),
+        ({"decode": lambda llrs, *_, **__: (llrs[:20] < 0, llrs, True)}, r"converged .* shape \(37 frames\)"),
     ],
 )
 def test_a_wrong_answer_is_refused_before_any_simulation(changes, words):
