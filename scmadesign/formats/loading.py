@@ -161,15 +161,16 @@ def load_graph(source: GraphSource) -> FactorGraph:
 
 
 def load_named_graph(source: FactorGraph | NamedGraph | CodebookSource) -> NamedGraph:
-    """Return the graph of a codebook, or else of a file that holds no codebook."""
-    if isinstance(source, FactorGraph | NamedGraph):
-        return source if isinstance(source, NamedGraph) else NamedGraph(source, "")
+    """Return the graph of a codebook, or else whatever `load_graph` finds."""
+    if isinstance(source, NamedGraph):
+        return source
     try:
-        codebook = load(source)
+        codebook = load(source)  # type: ignore[arg-type]
     except InputError:
-        if isinstance(source, str | os.PathLike):
-            with contextlib.suppress(InputError):
-                return NamedGraph(load_graph(source), Path(source).stem)
+        if not isinstance(source, str | os.PathLike):
+            return NamedGraph(load_graph(source), "")  # type: ignore[arg-type]
+        with contextlib.suppress(InputError):
+            return NamedGraph(load_graph(source), Path(source).stem)
         raise
     return NamedGraph(codebook.graph, codebook.name)
 

@@ -172,6 +172,7 @@ def test_a_graph_file_is_drawn(cli):
     Path("mine.txt").write_text("1 1 0\n0 1 1")
     assert cli("plot", "mine.txt", "--kind", "graph", "--json").json["codebooks"] == [{"name": "mine"}]
     assert "6 users on 4 resources" in sd.plot_graph(CASES / "graph.alist").get_title()
+    assert "3 users on 2 resources" in sd.plot_graph([[1, 1, 0], [0, 1, 1]]).get_title()
 
 
 # Codes
