@@ -70,23 +70,16 @@ def command(
     if isinstance(loaded, list):
         names = [curve.name for curve in loaded]
         points = sum(len(curve.ber or curve.sum_rate) for curve in loaded)
-        if as_json:
-            print_json({"curves": names, "points": points, "output": str(target)})
-        else:
-            say(f"wrote {target}: {counted(points, 'point')} of {', '.join(names)}")
-        return
-    shape = {"users": loaded.users, "resources": loaded.resources, "size": loaded.size}
-    if as_json:
-        print_json(
-            {
-                "name": loaded.name,
-                **shape,
-                "sizes": loaded.sizes,
-                "msb_first": msb_first,
-                "output": str(target),
-            }
+        facts, summary = (
+            {"curves": names, "points": points},
+            f"{counted(points, 'point')} of {', '.join(names)}",
         )
-        return
-    order = ", bit order reversed" if msb_first else ""
-    summary = f"{loaded.users} users, {loaded.resources} resources, {sizes_text(loaded.sizes)} codewords"
-    say(f"wrote {target}: {summary}{order}")
+    else:
+        facts = {key: getattr(loaded, key) for key in ("name", "users", "resources", "size", "sizes")}
+        facts["msb_first"] = msb_first
+        summary = f"{loaded.users} users, {loaded.resources} resources, {sizes_text(loaded.sizes)} codewords"
+        summary += ", bit order reversed" * msb_first
+    if as_json:
+        print_json(facts | {"output": str(target)})
+    else:
+        say(f"wrote {target}: {summary}")

@@ -219,7 +219,7 @@ def list_options(readings: list[Reading], most: int = 6) -> str:
 
 
 def _decide(readings: list[Reading], convention: str, is_told: bool = False) -> Choice:
-    """Narrow the readings down, one preference at a time. `is_told`: the user has said what to expect."""
+    """Narrow the readings down, one preference at a time. `is_told` says that the user gave a hint."""
     sparse = [reading for reading in readings if reading.is_sparse]
     # Points at the origin are zeros that no factor graph explains. The right reading may then explain fewer
     # zeros than a wrong one, so an ordinary graph counts for more.

@@ -25,6 +25,7 @@ from scmadesign.formats.arrays.sizes import (
     size_notes,
     sizes_without_padding,
 )
+from scmadesign.formats.codes.matrices import is_binary
 from scmadesign.formats.contents import (
     Array,
     Contents,
@@ -109,7 +110,7 @@ def select_codebook(contents: Contents, hints: Hints) -> tuple[Codebook, str]:
 def _codebook(chosen: _Candidate, contents: Contents, hints: Hints) -> tuple[Codebook, list[str]]:
     """Return the chosen variable as a codebook, and what to tell the user about the reading."""
     layout, values = hints.layout, chosen.array.values
-    if values.ndim == 2 and values.size and _is_binary(values) and not (layout or hints.variable):
+    if values.ndim == 2 and values.size and is_binary(values) and not (layout or hints.variable):
         raise InputError(_GRAPH_FOR_CODEBOOK.format(option("graph")))
     subject = " ".join(filter(None, (chosen.label, f"of shape {chosen.array.values.shape}")))
     subject = subject if chosen.label else f"the array {subject}"
@@ -192,7 +193,7 @@ def _graphs(variables: dict[str, Variable]) -> dict[str, Array]:
         name: found
         for name, found in variables.items()
         if isinstance(found, Array) and found.values.ndim == 2 and min(found.values.shape) > 1
-        if _is_binary(found.values) and found.values.any()
+        if is_binary(found.values) and found.values.any()
     }
 
 
@@ -290,11 +291,7 @@ def _could_be_codebook(array: Array, name: str) -> bool:
     if len(shape) == 3 and _CODEBOOK_NAME.fullmatch(name):
         return True
     fits = min(shape) > 1 if len(shape) == 2 else len(shape) == 3 and max(shape) <= MAX_NODES
-    return fits and not _is_binary(array.values)
-
-
-def _is_binary(values: np.ndarray) -> bool:
-    return bool(((values == 0) | (values == 1)).all())
+    return fits and not is_binary(array.values)
 
 
 def _only_one(candidates: list[_Candidate]) -> _Candidate:

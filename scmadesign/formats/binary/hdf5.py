@@ -40,9 +40,8 @@ def _collect(name: str, node: Any, contents: Contents, budget: Budget, parents: 
         contents.convention = "KMJ"
     is_matlab = contents.convention == "KMJ"
     if isinstance(node, h5py.Group) and not _is_sparse(node):
-        is_wrapper = (
-            _OCTAVE_MARK in node.attrs
-        )  # Octave keeps each variable in the member `value` of a group.
+        # Octave keeps each variable in the member `value` of a group.
+        is_wrapper = _OCTAVE_MARK in node.attrs
         for key in [] if node in parents else ["value"] if is_wrapper else node:
             if not isinstance(key, str) or (is_matlab and key.startswith("#")):
                 continue

@@ -28,7 +28,6 @@ from scmadesign.formats.limits import (
     being_read,
     byte_limit,
     damage_reported,
-    reading,
 )
 
 # The child's memory, as a multiple of the limit on a file's size.
@@ -124,12 +123,9 @@ def _serve() -> None:
         kind, reader, data, what, in_shell = pickle.load(sys.stdin.buffer)
         read = pkgutil.resolve_name(reader)
         _send(time.process_time())
+        being_read.set(what)
         try:
-            with (
-                reading(what),
-                shell_wording() if in_shell else contextlib.nullcontext(),
-                damage_reported(kind),
-            ):
+            with shell_wording() if in_shell else contextlib.nullcontext(), damage_reported(kind):
                 answer = read(data)
         except InputError as error:
             answer = error

@@ -126,11 +126,10 @@ def _has_gap_at_start(value: Any, depth: int) -> bool:
 def _array(name: str, value: Any) -> np.ndarray:
     shape, _ = _shape(value)
     require_entries(shape[:3] if shape[3:] == [2] else shape)
-    subject, level = name or "the array", [value]
-    for length in shape:
-        if any(not isinstance(item, list) or len(item) != length for item in level):
-            raise InputError(f"the lists of {subject} differ in length: expected the shape {tuple(shape)}")
-        level = [inner for item in level for inner in item]
+    subject, items = name or "the array", np.array(value, object)
+    if list(items.shape) != shape:
+        raise InputError(f"the lists of {subject} differ in length: expected the shape {tuple(shape)}")
+    level = items.ravel()
     entries = [_entry(item) for item in level]
     if None in entries:
         raise InputError(f"{shown(level[entries.index(None)])} in {subject} is not a number")

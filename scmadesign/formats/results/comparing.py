@@ -94,7 +94,6 @@ def gains_over_each(
 
     gain_of: `first`, or by default `best`: the codebook that meets the target at the lowest Eb/N0.
     """
-    check_gain_of(gain_of)
     met = [
         at for at, each in enumerate(crossings) if each.place_db is not None and not curves[at].is_baseline
     ]
@@ -116,7 +115,7 @@ def check_gain_of(gain_of: str | None) -> None:
 
 
 def _joined(curves: Sequence[Curve]) -> tuple[list[Curve], list[int]]:
-    """The joined curves, and for each run the number of the one that it went into."""
+    """Return the joined curves, and for each run the index of the joined curve that contains it."""
     joined: list[Curve] = []
     numbers = []
     for curve in curves:

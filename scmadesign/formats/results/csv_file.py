@@ -48,7 +48,7 @@ _POINT_KEYS = {
     *AXIS_LABELS,
     "sample_reuse",
     "worst_user_ber_bound",
-    *(DERIVED_KEYS - {"sampling"}),  # That one is also a setting of the curve.
+    *(DERIVED_KEYS - {"sampling"}),  # `sampling` is also a setting of the curve.
     *(metric + ending for metric in METRICS for ending in ("_bound", "_analytic")),
 }
 # The figures of an evaluation, beside the fields of Metrics.
@@ -119,7 +119,7 @@ def _is_header(keys: set[str]) -> bool:
 
 
 def _curves(rows: list[tuple[int, Row]]) -> list[list[tuple[int, Row]]]:
-    """Each curve's rows. Those without a curve's number belong together if all but their points agree."""
+    """Group the rows by curve. Without a curve's number, rows with equal name and settings form one."""
     curves: list[list[tuple[int, Row]]] = []
     latest: dict[Any, list[tuple[int, Row]]] = {}
     for line, row in rows:

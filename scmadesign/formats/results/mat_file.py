@@ -1,7 +1,6 @@
 """Results for MATLAB and Octave: the struct array `results`, with an element for each curve."""
 
 import io
-import math
 import re
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 
 from scmadesign.errors import InputError
 from scmadesign.formats.reading import File
-from scmadesign.formats.results.records import CODEBOOK, Record, results_version
+from scmadesign.formats.results.records import CODEBOOK, Record, point_columns, results_version
 from scmadesign.formats.text.cells import ascii_text
 from scmadesign.runtime.json_values import json_text
 
@@ -23,10 +22,8 @@ def encode(records: list[Record]) -> bytes:
 
     curves = [_curve(record) for record in records]
     fields = list(dict.fromkeys(key for curve in curves for key in curve))
-    results = np.empty((1, len(curves)), [(field, object) for field in fields])
-    for number, curve in enumerate(curves):
-        for field in fields:
-            results[field][0, number] = curve.get(field, _value(None))
+    elements = [tuple(curve.get(field, _value(None)) for field in fields) for curve in curves]
+    results = np.array([elements], [(field, object) for field in fields])
     buffer = io.BytesIO()
     savemat(
         buffer, {"results": results, "format_version": float(results_version(records))}, long_field_names=True
@@ -46,16 +43,11 @@ def refuse_results(file: File) -> None:
 
 
 def _curve(record: Record) -> dict[str, Any]:
-    points = record["ber"]
     fields = _value({key: value for key, value in record.items() if key not in ("ber", CODEBOOK)})
-    for key in dict.fromkeys(key for point in points for key in point):
-        values = [point.get(key) for point in points]
-        if any(isinstance(value, str) for value in values):
-            fields[_field_name(key)] = np.array([[value or ""] for value in values], object)
-        else:
-            width = max(np.size(value) for value in values)
-            rows = [[math.nan] * width if value is None else np.ravel(value) for value in values]
-            fields[_field_name(key)] = np.array(rows, float)
+    for key, column in point_columns(record).items():
+        fields[_field_name(key)] = np.column_stack([column]).astype(
+            object if column.dtype.kind == "U" else float
+        )
     return fields
 
 

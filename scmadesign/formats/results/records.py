@@ -65,6 +65,17 @@ def from_record(record: Any) -> tuple[StoredCurve, Codebook | None]:
         raise InputError(f"damaged results in the curve {shown(record['name'])}: {cause}") from None
 
 
+def point_columns(record: Record) -> dict[str, np.ndarray]:
+    """Return each key of the points as an array, with NaN or empty text where a point lacks the key."""
+    columns = {}
+    for key in dict.fromkeys(key for point in record["ber"] for key in point):
+        values = [point.get(key) for point in record["ber"]]
+        sample = next((value for value in values if value is not None), math.nan)
+        absent = "" if isinstance(sample, str) else np.full(np.shape(sample), math.nan)
+        columns[key] = np.array([absent if value is None else value for value in values])
+    return columns
+
+
 def results_version(records: list[Record]) -> int:
     """Return the version of a file of these records. Only users that differ in M need version 2."""
     return 2 if any("sizes" in record.get(CODEBOOK, ()) for record in records) else 1

@@ -39,9 +39,8 @@ def sets_unnamed_variables(command: Command, defined: Container[str]) -> bool:
     """Whether a command loads a file or may run a script. `defined` are the variables and own functions."""
     if command.name in defined or command.name in FUNCTIONS or command.name in _HARMLESS | _CLEARS:
         return False
-    is_bare = re.fullmatch(
-        r"(?:\.\w+)*\s*(?:\(\s*\))?", command.rest
-    )  # `setup`, `setup()` or `package.setup`
+    # A script is called as `setup`, `setup()` or `package.setup`.
+    is_bare = re.fullmatch(r"(?:\.\w+)*\s*(?:\(\s*\))?", command.rest)
     return command.name in _RUN_A_FILE or (command.name.isidentifier() and bool(is_bare))
 
 
@@ -102,9 +101,8 @@ class SideEffects:
                 self._spoil(["ans"], Unknown("this statement may set ans", line))
 
     def _run_file(self, command: Command) -> None:
-        file, *names = (command.words if command.name in _RUN_A_FILE else [command.name + command.rest]) or [
-            ""
-        ]
+        words = command.words if command.name in _RUN_A_FILE else [command.name + command.rest]
+        file, *names = words or [""]
         is_option = file.startswith("-")
         cause = from_file(
             "loads" if command.name == "load" else "runs", "" if is_option else file, command.line
