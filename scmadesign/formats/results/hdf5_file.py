@@ -2,7 +2,6 @@
 
 import io
 import json
-import math
 from typing import Any
 
 import h5py
@@ -12,7 +11,7 @@ from scmadesign.errors import InputError
 from scmadesign.formats.binary.hdf5_access import member, read_dataset
 from scmadesign.formats.native.artefact import new_hdf5, store_dataset
 from scmadesign.formats.native.records import require_known_version
-from scmadesign.formats.results.records import Record, results_version
+from scmadesign.formats.results.records import Record, point_columns, results_version
 from scmadesign.runtime.json_values import json_text
 
 # The name as JSON, where HDF5 cannot hold it as it is.
@@ -25,9 +24,9 @@ def encode(records: list[Record]) -> bytes:
     with new_hdf5(buffer, results_version(records)) as file:
         curves = file.create_group("curves", track_order=True)
         for number, record in enumerate(records):
-            group, points = curves.create_group(str(number), track_order=True), record["ber"]
-            for key in dict.fromkeys(key for point in points for key in point):
-                store_dataset(group, key, _column([point.get(key) for point in points]))
+            group = curves.create_group(str(number), track_order=True)
+            for key, column in point_columns(record).items():
+                store_dataset(group, key, np.char.encode(column) if column.dtype.kind == "U" else column)
             for key, value in record.items():
                 if key != "ber":
                     group.attrs[key] = _storable(value) if key in ("name", "axis") else _attribute(value)
@@ -48,14 +47,6 @@ def decode(data: bytes) -> list[Record]:
         require_known_version(np.asarray(file.attrs["format_version"]).tolist())
         curves = member(file, "curves")
         return [_record(member(curves, number)) for number in sorted(curves, key=int)]
-
-
-def _column(values: list[Any]) -> np.ndarray:
-    """One key of all points as an array, with NaN or empty text where a point lacks it."""
-    sample = next((value for value in values if value is not None), math.nan)
-    if isinstance(sample, str):
-        return np.array([(value or "").encode() for value in values])
-    return np.array([np.full(np.shape(sample), math.nan) if value is None else value for value in values])
 
 
 def _storable(text: str) -> str:
