@@ -216,19 +216,15 @@ def _refuse_idle_options(study: Study, run: Mapping[str, Any]) -> None:
         raise InputError(
             f"{option('worst_user')} applies to the BER and the FER, so the target cannot be a SER"
         )
-    if study.sum_rate or not (study.places == [] or (study.rate and not study.coding)):
-        return
     idle = {key: run.get(key) for key in ("min_errors", "max_bits", "precision")}
-    idle |= {"analytic": study.analytic, "union_bound": study.union_bound}
-    if study.sampling == "importance":
-        idle["sampling"] = study.sampling
-    if not study.measures_only:
+    if study.measures_only:
+        where = "to a simulation, and you asked for the metrics alone"
+        idle |= {"analytic": study.analytic, "union_bound": study.union_bound}
+        idle |= {"sampling": study.sampling == "importance", "seed": run.get("seed") or None}
+        refuse_unless(False, where, **idle, **{key: run.get(key) for key in _OF_A_LONG_RUN})
+        study.scenario.refuse(where)
+    elif study.rate and not study.sum_rate and (study.places == [] or not study.coding):
         refuse_unless(False, f"where errors are counted, and {option('rate')} alone counts none", **idle)
-        return
-    where = "to a simulation, and you asked for the metrics alone"
-    refuse_unless(False, where, **idle, seed=run.get("seed") or None)
-    refuse_unless(False, where, **{key: run.get(key) for key in _OF_A_LONG_RUN})
-    study.scenario.refuse(where)
 
 
 def _without_errors(options: Any, vary: Mapping[str, Any]) -> Any:

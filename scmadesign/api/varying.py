@@ -158,7 +158,7 @@ def _baseline_sweeps(study: Study, codebook: Codebook, first: Sweep, run: Run) -
         waveform.refuse(option("baselines"))
     fading = study.scenario.channel.fading
     # Importance sampling draws its own gains, and would take each edge for a resource of the channel.
-    has_model = not study.scenario.channel.is_own
+    has_model = not study.scenario.channel.own
     if fading and has_model and (fading.exclude_poorest or fading.covariance(codebook.resources) is not None):
         if study.sampling == "importance":
             raise InputError(

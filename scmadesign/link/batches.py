@@ -1,5 +1,6 @@
 """Counting the errors of each batch, on a user's samples or waveform. `counts.batches` says why."""
 
+import copy
 from dataclasses import replace
 from typing import Any
 
@@ -10,8 +11,7 @@ from scmadesign.counts.points import BerPoint
 from scmadesign.link.chain import ScmaLink
 from scmadesign.link.channels.own import OwnFading
 from scmadesign.link.experiment import Experiment, UncodedExperiment
-from scmadesign.link.source import chunk_streams
-from scmadesign.runtime import clock
+from scmadesign.link.source import Streams
 
 # A run of a trace is at least so many times as long as the samples that count as one.
 _COHERENCES_IN_RUN = 3
@@ -29,18 +29,11 @@ class BatchedExperiment(UncodedExperiment):
         super().__init__(link, link.channel.reuse_per_fade)
         self._batches, self._waveform = batches, link.channel.waveform
 
-    def count_chunks(self, ebn0_db: float, seed: int, first: int, sizes: list[int]) -> np.ndarray:
-        rows = []
-        for number, units in enumerate(sizes, first):
-            clock.check()
-            batches = self._batch_of_each_block(ebn0_db, seed, number, units)
-            labels = self.link.transmit(ebn0_db, len(batches), chunk_streams(seed, ebn0_db, number))
-            row, failed, errors = self.compare(*labels)
-            blocks = np.bincount(batches, minlength=self._batches)
-            rows.append(
-                np.concatenate([row, blocks, np.bincount(batches[failed], errors.sum(axis=0), self._batches)])
-            )
-        return np.array(rows, np.int64)
+    def count_chunk(self, ebn0_db: float, units: int, streams: Streams) -> list[int]:
+        batches = self._batch_of_each_block(units, streams)
+        row, failed, errors = self.compare(*self.link.transmit(ebn0_db, len(batches), streams))
+        bit_errors = np.bincount(batches[failed], errors.sum(axis=0), self._batches).astype(int)
+        return row + np.bincount(batches, minlength=self._batches).tolist() + bit_errors.tolist()
 
     def point(self, counts: list, **place: Any) -> BerPoint:
         point, sums = super().point(counts, **place), tuple(counts[self.columns :])
@@ -55,17 +48,15 @@ class BatchedExperiment(UncodedExperiment):
         errors = super().counted_errors(counts)
         return errors / self.placed(counts).inflation if errors and self._waveform else errors
 
-    def _batch_of_each_block(self, ebn0_db: float, seed: int, chunk: int, blocks: int) -> np.ndarray:
+    def _batch_of_each_block(self, blocks: int, streams: Streams) -> np.ndarray:
         """The batches of a chunk's blocks. A waveform's are rounded up to whole groups."""
         if waveform := self._waveform:
-            numbers = chunk * self.units_per_chunk + np.arange(waveform.whole(blocks))
+            numbers = streams.chunk * self.units_per_chunk + np.arange(waveform.whole(blocks))
             return numbers // waveform.blocks % self._batches
         own = self.link.channel.own
         assert isinstance(own, OwnFading) and own.samples
-        # A fresh copy of the chunk's stream gives the samples that the link is about to draw.
-        return (
-            own.draw_samples(blocks, chunk_streams(seed, ebn0_db, chunk).gains) * self._batches // own.samples
-        )
+        # A copy of the chunk's stream gives the samples that the link is about to draw.
+        return own.draw_samples(blocks, copy.deepcopy(streams.gains)) * self._batches // own.samples
 
 
 def uncoded_experiment(link: ScmaLink) -> Experiment:

@@ -93,10 +93,11 @@ class ScmaLink:
 
         A user's error rate depends only on its own receiver, so sharing the fades and noise changes no rate.
         """
-        states = [each.bit_generator.state for each in streams]
+        generators = [each.bit_generator for each in (streams.symbols, streams.gains, streams.noise)]
+        states = [each.state for each in generators]
         for users, factor in self.receivers:
-            for stream, state in zip(streams, states, strict=True):
-                stream.bit_generator.state = state
+            for generator, state in zip(generators, states, strict=True):
+                generator.state = state
             yield users, noise * factor
 
     def observe(
@@ -166,9 +167,8 @@ class ScmaLink:
         table[:, :-1] = self.codebook.codewords.transpose(0, 2, 1) * amplitudes[:, None, None]
         rows = np.minimum(labels.reshape(-1, self.users), self.codebook.size, dtype=int)
         rows += table.shape[1] * np.arange(self.users)
-        seen = waveform.send(
-            table.reshape(-1, graph.resources).take(rows, axis=0), noise, streams.gains, graph
-        )
+        signals = table.reshape(-1, graph.resources).take(rows, axis=0)
+        seen, _ = waveform.send(signals, noise, streams.gains, graph)
         if seen.gains is not None and (amplitudes != 1).any():
             seen = seen._replace(gains=seen.gains * amplitudes[np.nonzero(graph.matrix)[1], None])
         if frames == 1 and not missing:

@@ -19,8 +19,9 @@ _GAINS_IN_CHUNK = 2**21
 
 
 class Streams(NamedTuple):
-    """Separate generators, so that links which draw different amounts of one kind still share the others."""
+    """A chunk's number and its generators. Links that draw more of one kind still share the other kinds."""
 
+    chunk: int
     symbols: np.random.Generator
     gains: np.random.Generator
     noise: np.random.Generator
@@ -80,7 +81,7 @@ def chunk_streams(seed: int, ebn0_db: float, chunk: int) -> Streams:
     """A chunk's random numbers depend on the seed, Eb/N0 and its number alone, not on who runs it or when."""
     level = round(ebn0_db * 1e6) % 2**32
     keys = (np.random.SeedSequence(seed, spawn_key=(level, kind, chunk)) for kind in range(3))
-    return Streams(*(np.random.Generator(np.random.SFC64(key)) for key in keys))
+    return Streams(chunk, *(np.random.Generator(np.random.SFC64(key)) for key in keys))
 
 
 def chunk_length(users: int, resources: int, size: int, antennas: int) -> int:

@@ -68,7 +68,7 @@ def stronger_published(problem: Problem, channel: Channel) -> str | None:
     """Name any public codebook that beats the catalogue's published ones on the most similar link."""
     faded = _UPLINK if channel.is_uplink else _DOWNLINK
     # A user's own channel may resemble either kind.
-    links = [faded, _AWGN] if channel.is_own else [_AWGN if channel.direct_share > 0.5 else faded]
+    links = [faded, _AWGN] if channel.own else [_AWGN if channel.direct_share > 0.5 else faded]
     is_near_and_far = channel.has_own_receivers and len(set(channel.path_loss_db or ())) > 1
     shape = problem.graph.users, problem.graph.resources, problem.size
     for kind in [_NEAR_AND_FAR] * is_near_and_far + links:

@@ -36,7 +36,7 @@ def user_kinds(channel: Channel, graph: FactorGraph) -> tuple[int, ...]:
     """Number the users so that those whom the channel treats alike share a number. Empty if all are alike."""
     users = graph.users
     traits = [channel.path_amplitudes(users), channel.amplitudes(users), channel.activities(users)]
-    if channel.is_own and channel.is_uplink and not channel.waveform:
+    if channel.own and channel.is_uplink and not channel.waveform:
         gains = draw_channel(channel, graph, _DRAWS, np.random.default_rng(0)).true
         assert gains is not None
         moments = np.r_[gains.mean(axis=2), np.sqrt((np.abs(gains) ** 2).mean(axis=2))]
@@ -98,7 +98,7 @@ def in_best_order(
     by_kind = np.argsort(kinds, kind="stable")
     shifts = range(0, len(users), np.bincount(kinds).min())
     orders = [np.roll(by_kind, shift)[np.argsort(by_kind)] for shift in shifts]
-    if channel.is_own:  # Its gains may be there only on the edges of the problem's graph.
+    if channel.own:  # Its gains may be there only on the edges of the problem's graph.
         orders.append(problem.order_for(codebook, by_resources=True))
     best = min(min(orders, key=figure_of), assigned(), key=figure_of)
     pairs = itertools.combinations(range(len(users)), 2) if swaps else ()

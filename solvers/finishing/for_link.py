@@ -181,7 +181,7 @@ class LinkStage(LastStage):
 
     def _enter(self, rows: Sequence[Row], figures: dict[int, Figure], state: DesignState) -> None:
         """Put the figures so far into the state, where Ctrl-C finds them."""
-        standings, order_matters = [], self.problem.user_kinds or self._objective.channel.is_own
+        standings, order_matters = [], self.problem.user_kinds or self._objective.channel.own
         for number, figure in figures.items():
             role, codebook, original = rows[number]
             gain = (

@@ -110,7 +110,7 @@ class Coded(LinkObjective):
     @property
     def compile_ahead(self) -> Callable[[], None] | None:
         """A worker compiles the simulation, while the main process compiles the decoder and the model."""
-        if self.channel.is_own or self.scenario.receiver.detector not in ("mpa", "ml"):
+        if self.channel.own or self.scenario.receiver.detector not in ("mpa", "ml"):
             return None
         space = self.problem.space(FREE)
         codebook = space.codebook(space.random(np.random.default_rng(0)))

@@ -128,7 +128,7 @@ class LinkObjective(Objective):
 
     def settings(self) -> dict[str, Any]:
         """Without a code, the receiver's defaults go without saying, as the channel's always do."""
-        plain = Scenario(Channel("awgn" if self.channel.is_own else self.channel.name))
+        plain = Scenario(Channel("awgn" if self.channel.own else self.channel.name))
         implied = plain.channel.settings() if self.scenario.coding else plain.settings()
         # The user's own detector is known by its answers for some fixed codebook.
         space = self.problem.space(FREE)

@@ -37,7 +37,7 @@ def send(
     sent = np.take_along_axis(points.astype(np.complex64), np.c_[labels, filling][users], axis=1)
     signals = np.zeros((sent.shape[1], graph.users, graph.resources), np.complex64)
     signals[:, users, resources] = (amplitudes * sent).T
-    seen = channel.waveform.send(signals, noise, random, graph)
+    seen, _ = channel.waveform.send(signals, noise, random, graph)
     scale, shape = np.float32(noise / seen.noise_power) ** 0.5, (channel.antennas, len(users), count)
     gains = (
         scale * amplitudes * (np.ones(shape, np.complex64) if seen.gains is None else seen.gains[..., :count])

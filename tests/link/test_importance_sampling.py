@@ -57,7 +57,7 @@ def test_bpsk_meets_its_closed_form_with_diversity(antennas, ebn0_db, csi_error)
 def test_weighted_blocks_follow_the_true_law(channel):
     """Mostly biased blocks must, once weighted, have a mass of 1 and the plain link's errors and gains."""
     link, count = ScmaLink(SMALL, channel, Receiver()), 30_000
-    mixture, streams = Mixture(link, 0.25), chunk_streams(1, 0, 0)
+    mixture, streams = Mixture(link, 0.25, np.ones(link.users, bool)), chunk_streams(1, 0, 0)
     shares = np.r_[2, np.ones(6), np.full(mixture.parts - 7, 8)]
     shares /= shares.sum()
     blocks, observation = mixture.draw(shares, count, streams)

@@ -16,48 +16,22 @@ from scmadesign.errors import InputError, option, require_number
 PATH_LOSS_EXPONENT = 3.0
 
 
-def supersymbol(users: int) -> np.ndarray:
-    """Return each user's antenna mode, 0 or 1, in each of the U + 1 slots: Table I.
-
-    >>> supersymbol(2).tolist()
-    [[0, 1, 0], [0, 0, 1]]
-    """
-    return np.eye(users, users + 1, 1, dtype=int)
-
-
-def encode(vectors: np.ndarray) -> np.ndarray:
-    """Turn the users' vectors (U, ...) into the slots' (U + 1, ...): their sum, then each alone. Equation 7.
-
-    >>> encode(np.array([1, 10, 100])).tolist()
-    [111, 1, 10, 100]
-    """
-    return np.concatenate([vectors.sum(axis=0, keepdims=True), vectors])
-
-
-def post_processors(users: int) -> np.ndarray:
-    """Return each user's matrix P, (U, 2, U + 1). Its rows are orthonormal, so the noise stays white.
-
-    The first row takes the other users' slots from the sum's, and the second is the user's own slot.
-
-    >>> (post_processors(4)[0] * 2).tolist()
-    [[1.0, 0.0, -1.0, -1.0, -1.0], [0.0, 2.0, 0.0, 0.0, 0.0]]
-    """
-    own = supersymbol(users)
-    rest = own - 1
-    rest[:, 0] = 1
-    return np.stack([rest / math.sqrt(users), own], axis=1)
-
-
 def through_slots(vectors: np.ndarray, modes: np.ndarray, noise: np.ndarray) -> np.ndarray:
-    """Encode, send and post-process one supersymbol; return what each user keeps, (U, 2, ...).
+    """Send one supersymbol, and return the two signals that each user keeps, (U, 2, ...).
 
     `vectors` is (U, antennas, ...), `modes` holds the channels (U, modes, antennas, ...), and `noise` is
     (U, slots, ...).
     """
-    users = len(vectors)
-    channels = modes[np.arange(users)[:, None], supersymbol(users)]
-    received = (channels * encode(vectors)).sum(axis=2) + noise
-    return np.einsum("urs,us...->ur...", post_processors(users), received)
+    users = np.arange(len(vectors))
+    # The first slot carries the sum of all vectors, and each later slot one user's alone (equation 7).
+    slots = np.concatenate([vectors.sum(axis=0, keepdims=True), vectors])
+    # A user's antenna is in its second mode in its own slot, and otherwise in its first (Table I).
+    channels = modes[users[:, None], np.eye(len(users), len(slots), 1, dtype=int)]
+    received = (channels * slots).sum(axis=2) + noise
+    # Each user subtracts the others' slots from the first. The scale keeps the noise power at N0.
+    own = received[users, users + 1]
+    cancelled = received[:, 0] - (received[:, 1:].sum(axis=1) - own)
+    return np.stack([cancelled / math.sqrt(len(users)), own], axis=1)
 
 
 def path_loss(distance: float, exponent: float = PATH_LOSS_EXPONENT) -> float:

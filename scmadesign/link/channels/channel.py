@@ -120,11 +120,6 @@ class Channel:
         return self.name.partition("-")[0]
 
     @property
-    def is_own(self) -> bool:
-        """Whether this is the user's own channel, which can be drawn from but has no model."""
-        return self.own is not None
-
-    @property
     def waveform(self) -> OwnWaveform | None:
         """The user's waveform, if the link has one in place of a gain on each resource."""
         return self.own if isinstance(self.own, OwnWaveform) else None

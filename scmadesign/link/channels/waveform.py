@@ -82,7 +82,7 @@ class OwnWaveform(OwnChannel):
         random, graph = np.random.default_rng(0), FactorGraph(np.ones((resources, users)))
         signals = complex_normal(random, (self.whole(_TRIAL_BLOCKS), users, resources), 1 / resources)
         (seen, is_uplink), (again, _), (louder, _) = (
-            self._sent(signals.copy(), noise, np.random.default_rng(1), graph)
+            self.send(signals.copy(), noise, np.random.default_rng(1), graph)
             for noise in (_TRIAL_NOISE, _TRIAL_NOISE, 4 * _TRIAL_NOISE)
         )
         if not all(np.all(first == second) for first, second in zip(seen, again, strict=True)):
@@ -100,19 +100,12 @@ class OwnWaveform(OwnChannel):
 
     def send(
         self, signals: np.ndarray, noise: float, random: np.random.Generator, graph: FactorGraph
-    ) -> Observation:
+    ) -> tuple[Observation, bool]:
         """Send complex64 signals (whole groups of blocks, J, K), which the waveform may overwrite.
 
-        The result has the received signal (antennas, K, blocks), the gains that the receiver assumes
-        (antennas, edges, blocks) or None for ones, and one noise power. If the waveform states a noise power
-        that differs between resources or blocks, the signal and the gains are scaled to an even one.
+        Return what the detector is told, and whether the users have gains of their own. If the waveform
+        states an uneven noise power, the signal and the gains are scaled to an even one.
         """
-        return self._sent(signals, noise, random, graph)[0]
-
-    def _sent(
-        self, signals: np.ndarray, noise: float, random: np.random.Generator, graph: FactorGraph
-    ) -> tuple[Observation, bool]:
-        """What `send` returns, and whether the users have gains of their own."""
         with shapes.ONE_AT_A_TIME:  # The answer is copied before another call can reuse its arrays.
             answer = self.source.transmit(signals, float(noise), random)
             try:

@@ -58,12 +58,11 @@ class Blocks(NamedTuple):
 class Mixture:
     """The parts for one receiver of a link, at one noise power. It keeps no state between calls.
 
-    users: a mask of the users whose errors it aims at; by default all.
+    users: a mask of the users whose errors it aims at.
     """
 
-    def __init__(self, link: ScmaLink, noise: float, users: np.ndarray | None = None) -> None:
-        self.link, self.noise, channel = link, noise, link.channel
-        self.users = np.ones(link.users, bool) if users is None else users
+    def __init__(self, link: ScmaLink, noise: float, users: np.ndarray) -> None:
+        self.link, self.noise, self.users, channel = link, noise, users, link.channel
         # Here an uplink's path loss is part of the codewords, so that every gain has a mean power of 1.
         self._amplitudes = channel.uplink_amplitudes(link.users)
         codebook = self._codebook = Codebook(link.codebook.codewords * self._amplitudes[:, None, None])

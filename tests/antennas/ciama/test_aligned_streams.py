@@ -12,7 +12,7 @@ from scipy import integrate
 
 from oracles import all_parts, all_symbols, random_codebook
 from scmadesign import Codebook, Interrupted, load
-from scmadesign.antennas.ciama.alignment import post_processors, supersymbol, through_slots
+from scmadesign.antennas.ciama.alignment import through_slots
 from scmadesign.antennas.ciama.bound import PairwiseBound
 from scmadesign.antennas.ciama.link import Transmission, TwoStreamLink, equivalent_matrices
 from scmadesign.antennas.ciama.receivers import JointReceiver, LinearReceiver, separate, virtual_codebook
@@ -40,8 +40,13 @@ def both_streams(codebook):
     return parts.sum(axis=2), all_symbols(both)
 
 
-def test_the_supersymbol_and_post_processor_are_the_printed_ones():
-    assert (supersymbol(6) + 1)[[0, 5]].tolist() == [[1, 2, 1, 1, 1, 1, 1], [1, 1, 1, 1, 1, 1, 2]]
+def post_processors(users):
+    """Each user's matrix P, (U, 2, U + 1), which is what it makes of unit noise in each slot."""
+    impulses = np.tile(np.eye(users + 1), (users, 1, 1))
+    return through_slots(np.zeros((users, 2, 1)), np.zeros((users, 2, 2, 1)), impulses)
+
+
+def test_the_post_processor_and_the_virtual_graph_are_the_printed_ones():
     printed = [np.array([1, 0, -1, -1, -1, -1, -1]) / np.sqrt(6), [0, 1, 0, 0, 0, 0, 0]]
     assert post_processors(6)[0] == pytest.approx(np.array(printed))
     graph = load("one-bit").graph.matrix
