@@ -6,7 +6,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from format_samples import DEKA, load_noting, reads_as, refused
+from format_samples import DEKA, load_noting, octave_text, reads_as, refused, written
 from scipy.io import loadmat
 
 import scmadesign as sd
@@ -85,3 +85,9 @@ def test_the_pairs_of_many_signatures_are_not_searched_for(monkeypatch):
     signatures = np.stack([np.kron(np.eye(15), DEKA[:, :, 0])] * 4, axis=2)
     figures = sd.measure(sd.Codebook(signatures))
     assert (len(figures.user_energies), figures.med, figures.multiplicity) == (90, 0, None)
+
+
+def test_octave_text_that_ends_within_a_complex_number_is_refused(tmp_path):
+    text = octave_text("C", list(DEKA))
+    assert reads_as(written(tmp_path, "a.mat", f"```\n{text}```\n"), DEKA)
+    assert refused(written(tmp_path, "a.mat", text.rpartition(",")[0]), "truncated")

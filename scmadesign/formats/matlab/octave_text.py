@@ -18,7 +18,7 @@ _MATRIX = re.compile(r"(?:global )?(?:float |bool |u?int[0-9]+ )?(?:complex )?ma
 
 def read_octave_text(file: File) -> Contents | None:
     """Read the matrices, those in cells and structs too."""
-    if not re.match(r"(?:#.*\n)?# name: .*\n# type: ", file.text):
+    if not re.match(r"\s*(?:#.*\n)?# name: .*\n# type: ", file.text):
         return None
     contents = Contents("Octave text file", convention="KMJ")
     sections, budget = deque(file.text.split("# name: ")[1:]), Budget()
@@ -75,6 +75,9 @@ def _sparse_matrix(shape: tuple[int, int], words: list[str], budget: Budget) -> 
 
 
 def _numbers(words: list[str]) -> np.ndarray:
-    entries = [complex(*map(float, word.strip("()").replace("NA", "nan").split(","))) for word in words]
-    values = np.array(entries, complex)
+    """Convert words such as `1.5` and `(1,-2)`. A word that lacks a parenthesis was cut short, and fails."""
+    parts = (word[1:-1].split(",") if word[0] + word[-1] == "()" else [word] for word in words)
+    values = np.array(
+        [complex(*(float(part.replace("NA", "nan")) for part in own)) for own in parts], complex
+    )
     return values if values.imag.any() else values.real
