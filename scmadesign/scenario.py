@@ -44,11 +44,11 @@ class Scenario:
     baseline: Baseline | None = field(default=None, compare=False)
 
     def for_codebooks(self, codebooks: Sequence[Codebook], run: Run | None = None) -> "Scenario":
-        """The same with the one detector that a run on these codebooks takes, in place of `auto`."""
+        """Return the scenario with `auto` replaced by the detector for a run on these codebooks."""
         return replace(self, receiver=self.receiver.chosen_for(codebooks, run))
 
     def link(self, codebook: Codebook) -> ScmaLink:
-        """The codebook on the channel, with its detector. The user's own is tried out first."""
+        """Put the codebook on the channel, with its detector. A user's own detector is tried out first."""
         link = ScmaLink(codebook, self.channel, self.receiver, self.baseline)
         if isinstance(link.detector, OwnDetector):
             observe = functools.partial(link.observe, streams=chunk_streams(0, 0, 0))
@@ -77,7 +77,7 @@ class Scenario:
         return baseline | {"channel": channel.pop("name")} | channel | receiver | coding | merit
 
     def refuse(self, where: str, but: Collection[str] = ()) -> None:
-        """Refuse the options that were given, but for some, since they apply only `where`."""
+        """Refuse each given option that is not in `but`, and say that it applies only `where`."""
         refuse_unless(False, where, **{name: True for name in self.stated if name not in but})
 
 
@@ -106,7 +106,7 @@ def split_link(options: Mapping[str, Any]) -> tuple[Scenario, dict[str, Any]]:
 
 
 def describe_link(options: Mapping[str, Any]) -> Scenario:
-    """The same for a function whose further keywords all describe the link."""
+    """Return the link that the keywords describe, and refuse any other keyword."""
     scenario, others = split_link(options)
     if others:
         raise TypeError(f"unexpected keyword argument {min(others)!r}")
@@ -114,7 +114,7 @@ def describe_link(options: Mapping[str, Any]) -> Scenario:
 
 
 def describe_channel(options: Mapping[str, Any], where: str) -> Channel:
-    """The same for a function that has no receiver or code. Their options apply only `where`."""
+    """Return the channel that the keywords describe. Those of a receiver or a code apply only `where`."""
     scenario = describe_link(options)
     scenario.refuse(where, but=ChannelOptions.__annotations__)
     return scenario.channel

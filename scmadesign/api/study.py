@@ -27,7 +27,7 @@ SAMPLINGS = ("auto", "plain", "importance")
 # 100 wrong frames give about 25%, and 5e7 bits hold that many at a FER of 1e-3 in frames of 512 bits.
 CODED_RULE = StoppingRule(min_errors=100, max_bits=50_000_000)
 IMPORTANCE_RULE = StoppingRule(min_errors=1, max_bits=100_000_000, precision=0.1)
-# A code's waterfall is about this many dB wide, over the root of the independent fades or bits in a frame.
+# With n independent fades or bits in a frame, a code's waterfall is about this many dB / sqrt(n) wide.
 _WATERFALL_DB = 64
 _STEPS_DB = (0.1, 0.25, 0.5, 1, 2, 5)
 _POINTS_IN_WATERFALL = 8
@@ -51,7 +51,7 @@ class Study:
 
     scenario: Scenario
     axis: str = "ebn0_db"
-    places: Sequence[float] | None = None
+    places: list[float] | None = None
     rate: float | None = None
     sampling: str = "plain"
     union_bound: bool | None = None
@@ -63,7 +63,7 @@ class Study:
         require_choice("sampling", self.sampling, SAMPLINGS)
         if self.rate is not None:
             require_number("the code rate", self.rate, above=0, below=1)
-        if self.sum_rate and self.places is not None and not self.places:
+        if self.sum_rate and self.places == []:
             raise InputError(f"{option('sum_rate')} needs at least one point")
         if self.sampling == "importance" and not self.is_uncoded:
             other = "code" if self.coding else "rate" if self.rate else "sum_rate"
@@ -95,7 +95,7 @@ class Study:
     @property
     def measures_only(self) -> bool:
         """Whether the metrics are all that is asked for."""
-        return self.places is not None and not self.places and self.rate is None
+        return self.places == [] and self.rate is None
 
     @property
     def usual_rule(self) -> StoppingRule:

@@ -44,7 +44,7 @@ class BatchedExperiment(UncodedExperiment):
         return replace(point, batch_blocks=blocks, batch_bit_errors=errors, blocks_together=together)
 
     def counted_errors(self, counts: list) -> float:
-        """A waveform's errors count for less as far as they come in bursts, so that a point is as firm."""
+        """Divide a waveform's errors by the factor that their bursts put on the variance of the rate."""
         errors = super().counted_errors(counts)
         return errors / self.placed(counts).inflation if errors and self._waveform else errors
 

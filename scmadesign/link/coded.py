@@ -98,7 +98,8 @@ class CodedExperiment(Experiment):
         self.units_per_chunk = max(_UNCODED_CHUNKS * link.blocks_per_chunk // on_air, 1)
         silence, reuse = link.source.has_silence * activity_columns(link.users), 2 * bool(self.reuse_per_unit)
         self._column_ends = np.cumsum([1, *[_FIRST_USER + link.users] * 3, silence, reuse])
-        # Silence lasts a whole frame, and nothing shows for how long a user's own channel stays in a fade.
+        # A transmission has no independent parts if users may be silent, since silence lasts a whole frame.
+        # None are assumed on a user's own channel, whose fades have no known length.
         is_one_part = link.source.has_silence or link.channel.own
         self._parts = 1 if is_one_part else max(self.positions // coding.lasting_blocks(link.channel), 1)
 

@@ -76,12 +76,12 @@ class Experiment(abc.ABC):
         return counts[ERRORS]
 
     def placed(self, counts: list, ebn0_db: float = 0.0, seconds: float = 0.0, extras: Any = ()) -> BerPoint:
-        """The `point`, which is also told how often a channel's samples were drawn."""
+        """Return the `point`. On a user's samples, its `extras` also say how often each sample was drawn."""
         reuse = {"sample_reuse": counts[UNITS] * self.reuse_per_unit} if self.reuse_per_unit else {}
         return self.point(counts, ebn0_db=ebn0_db, seconds=seconds, extras=dict(extras) | reuse)
 
     def share_of_precision(self, point: BerPoint, precision: float) -> float:
-        """The share that the point has of the units which this precision will take."""
+        """The units simulated so far, over those that the point will need for this precision."""
         low, high = point.interval_of(self.metric)
         share = share_of_width(2 * precision * point.rate_of(self.metric), high - low)
         return max(share, point.inflation / MOST_REUSE) if self.reuse_per_unit else share
@@ -92,7 +92,9 @@ class Experiment(abc.ABC):
 
 
 def share_of_width(wanted: float, width: float) -> float:
-    """The share that a point has of the units which narrow its interval to the `wanted` width, at most 1.
+    """The units simulated so far, over those that will narrow an interval to the `wanted` width; at most 1.
+
+    An interval's width falls as one over the square root of the number of units.
 
     >>> share_of_width(0.5, 1.0), share_of_width(0.5, 0.0)
     (0.25, 1.0)

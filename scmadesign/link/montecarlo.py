@@ -170,7 +170,8 @@ class _Count:
         self._state[self._key], counts, rule = entry, entry[2], self._rule
         self.spent = counts[UNITS] * self.trial.experiment.bits_per_unit / rule.max_bits
         share = self.trial.experiment.share_done(counts, rule.min_errors, rule.precision)
-        # After a first eighth of the bits, a point must keep a third of the pace that would just finish it.
+        # A rule that gives up allows an eighth of the bits for a start. After those, the count must advance
+        # at a third of the pace that would just finish it within `max_bits`.
         self.done = 1.0 if rule.gives_up and share < (self.spent - 1 / 8) / 3 else share
         self.progress = min(max(self.done, self.spent), 1)
 

@@ -211,7 +211,7 @@ def _resource_decays(
 
 
 def _listed_sums(unit: Codebook, channel: Channel, exponents: np.ndarray, masks: np.ndarray) -> np.ndarray:
-    """The same for correlated Rayleigh gains, pattern by pattern."""
+    """Return the bounds of `_factorised_sums` for correlated Rayleigh gains, by visiting each pattern."""
     differences = codebook_differences(unit)
     sizes = [len(own) for own in differences]
     if (count := math.prod(sizes)) > MAX_PATTERNS:

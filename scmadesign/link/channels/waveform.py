@@ -66,7 +66,7 @@ class OwnWaveform(OwnChannel):
     blocks: int
     parameters: tuple[tuple[str, Any], ...]
     is_uplink: bool = False
-    # What `OwnFading` has, and a waveform does not.
+    # `Channel` reads these of any user's channel. A waveform has no samples, and no stated estimation error.
     estimation_error, samples, coherence = None, None, 1
 
     def settings(self) -> dict[str, Any]:

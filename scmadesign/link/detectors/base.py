@@ -31,12 +31,12 @@ class Observation(NamedTuple):
     noise_power: float
 
     def in_lanes(self) -> tuple[np.ndarray, np.ndarray, float]:
-        """The same for a float32 kernel: complex64, padded to whole vectors, with an empty array for None."""
+        """The fields for a float32 kernel: complex64, padded to whole vectors, and empty in place of None."""
         received, gains = (whole_lanes(array, np.complex64) for array in self._arrays())
         return received, gains, float(self.noise_power)
 
     def in_float64(self) -> tuple[np.ndarray, np.ndarray, float]:
-        """The same for a float64 kernel: complex128, with an empty array for None."""
+        """The fields for a float64 kernel: complex128, and empty in place of None."""
         received, gains = (np.require(array, complex, ["C", "W"]) for array in self._arrays())
         return received, gains, float(self.noise_power)
 

@@ -96,7 +96,7 @@ class Exact(TableDetector):
         return np.maximum(nats, 0) / np.log(2)
 
     def _log_likelihood(self, observation: Observation, log_priors: np.ndarray) -> np.ndarray:
-        """Each block's, less a term that does not depend on the priors. Any user's evidence sums to it."""
+        """Each block's log likelihood, up to a constant. Any one user's evidence and priors sum to it."""
         _, evidence, status = self._pass(observation, log_priors, soft_output=True)
         first = evidence[0, :, : len(status)].astype(float)
         if len(imprecise := np.flatnonzero(status)):

@@ -103,7 +103,7 @@ class OwnDetector(Detector):
         return [np.concatenate(each).transpose(1, 2, 0).copy() for each in zip(*parts, strict=True)]
 
     def _as_for_detect(self, observation: Observation) -> Observation:
-        """The same with blocks first, at the codebook's own scale, and with no axis for a single antenna."""
+        """Put the blocks first, return to the codebook's own scale, and drop the axis of a single antenna."""
         received, edges, noise = observation
         antennas, resources, blocks = received.shape
         leading, gains = (blocks, antennas)[: 1 + (antennas > 1)], None
