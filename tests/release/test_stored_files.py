@@ -80,3 +80,16 @@ def test_a_checkpoint_resumes_to_the_releases_result(tmp_path, monkeypatch, name
         assert result.med >= run["med"] - 1e-4
     else:
         assert result.starts == run["arguments"]["starts"]
+
+
+@pytest.mark.parametrize(("stage", "restarts_left"), [("cm", 2 + 4 * 5), ("scp", 4 * 2)])
+def test_the_ascents_of_a_construction_keep_their_restarts_and_best_angles(tmp_path, stage, restarts_left):
+    """Commit 9cf95e8 was interrupted in this stage, after three of the five restarts of each ascent."""
+    path, updates = shutil.copy(STORED / f"construct-{stage}.state", tmp_path), []
+    state = json.loads(Path(path).read_text(encoding="utf-8"))["state"]
+    run = {"rotation": "scp", "restarts": 5, "checkpoint": path, "resume": True}
+    result = sd.construct("cm", **run, progress=updates.append)
+    assert len(updates) - len({each.stage for each in updates}) == restarts_left  # A stage opens with one.
+    assert result.mother_distance >= state["cm"]["distance"] - 1e-6
+    for number, distance in enumerate(result.resource_distances if stage == "scp" else (), 1):
+        assert distance >= state[f"scp {number}"]["distance"] - 1e-9
