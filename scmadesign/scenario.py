@@ -95,7 +95,7 @@ def split_link(options: Mapping[str, Any]) -> tuple[Scenario, dict[str, Any]]:
     if "code" in given:
         reading = {key: given.get(key) for key in ("lifting", "transpose_code")}
         coding = _coding(Coding(**fields_of(Coding)), reading)
-    if (channel.fading is None or channel.waveform) and coding and "fade_blocks" in given:
+    if (not channel.is_fading or channel.waveform) and coding and "fade_blocks" in given:
         raise InputError(f"{option('fade_blocks')} does not apply to the {channel.name} channel")
     if (worst_user := given.get("worst_user", False)) not in (True, False):
         raise InputError(f"{option('worst_user')} must be True or False, not {worst_user!r}")

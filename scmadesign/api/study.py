@@ -177,7 +177,7 @@ class Study:
             deeper, below = self.sampling == "importance", _SUM_RATE_FROM_DB if self.sum_rate else 0
             # The range moves with the farthest user, whose errors outlast the others'.
             loss = max(self.scenario.channel.path_loss_db or [0])
-            if self.scenario.channel.fading:
+            if self.scenario.channel.is_fading:
                 return [level + 5.0 * round(loss / 5) for level in range(below, 31 + 10 * deeper, 5)]
             return [
                 level + 2.0 * round(loss / 2) for level in range(below or shift, 13 + 2 * deeper + shift, 2)

@@ -156,10 +156,8 @@ def _baseline_sweeps(study: Study, codebook: Codebook, first: Sweep, run: Run) -
     """Plan the baselines at the points of the `first` curve. With a code, each finds its own usual ones."""
     if waveform := study.scenario.channel.waveform:
         waveform.refuse(option("baselines"))
-    fading = study.scenario.channel.fading
     # Importance sampling draws its own gains, and would take each edge for a resource of the channel.
-    has_model = not study.scenario.channel.own
-    if fading and has_model and (fading.exclude_poorest or fading.covariance(codebook.resources) is not None):
+    if study.scenario.channel.exclude_poorest or study.scenario.channel.is_correlated:
         if study.sampling == "importance":
             raise InputError(
                 f"{option('baselines')} with {option('sampling', study.sampling)} needs resources that fade "

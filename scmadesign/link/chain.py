@@ -12,7 +12,7 @@ from scmadesign.kernels.jit import kernel
 from scmadesign.kernels.lanes import LANES, pointer_to
 from scmadesign.link.activity import decide_blocks, detector_for_silence
 from scmadesign.link.channels.channel import Channel
-from scmadesign.link.channels.fading import complex_normal
+from scmadesign.link.channels.fading import complex_normal, subcarrier_numbers
 from scmadesign.link.channels.gains import Gains, draw_channel, whitening
 from scmadesign.link.channels.own import OwnFading
 from scmadesign.link.detectors.detector import Observation, Receiver
@@ -76,8 +76,8 @@ class ScmaLink:
         self._fading_graph = graph = baseline.graph if baseline else codebook.graph
         if isinstance(channel.own, OwnFading):
             channel.own.columns(graph)
-        elif channel.fading and not channel.waveform:
-            channel.fading.covariance(graph.resources)
+        elif channel.model == "ofdm":
+            subcarrier_numbers(channel, graph.resources)
 
     def transmit(self, ebn0_db: float, blocks: int, streams: Streams) -> tuple[np.ndarray, np.ndarray]:
         """Return the labels sent, and those that each user's receiver decided, which may have spare bits."""

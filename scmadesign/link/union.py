@@ -19,13 +19,7 @@ from scmadesign.errors import InputError, TooLargeError, option
 from scmadesign.geometry.metrics import Distances
 from scmadesign.geometry.pairs.differences import Differences, codebook_differences
 from scmadesign.geometry.pairs.sums import Network
-from scmadesign.link.channels.arrival import (
-    arriving_powers,
-    by_transmitter,
-    direct_paths_decay,
-    is_correlated,
-    phase_nodes,
-)
+from scmadesign.link.channels.arrival import arriving_powers, by_transmitter, direct_paths_decay, phase_nodes
 from scmadesign.link.channels.channel import Channel, mean_decay
 from scmadesign.runtime import clock
 
@@ -64,12 +58,12 @@ def is_quick(codebook: Codebook, channel: Channel) -> bool:
     if channel.exclude_poorest or channel.csi_error or channel.own or channel.has_silent_users:
         return False
     sizes = [len(own) for own in codebook_differences(codebook)]
-    if is_correlated(channel, codebook.resources):
+    if channel.is_correlated:
         return math.prod(sizes) * codebook.resources <= QUICK_COST / _COST_OF_SPECIAL_TERM
     network, graph = Network(codebook.graph, sizes), codebook.graph
     if network.widest > MAX_ENTRIES or network.cost > QUICK_COST:
         return False
-    if channel.factorises(codebook.resources):
+    if not (channel.is_uplink and channel.direct_share):
         return True
     users = max(graph.resource_degrees)
     nodes = phase_nodes(users / max(1 - channel.direct_share, 1e-12))
@@ -135,7 +129,7 @@ def _parts(codebook: Codebook, ebn0_db: Sequence[float], channel: Channel, by_us
     sent = channel.received(codebook)
     arriving = Codebook(sent.codewords * channel.uplink_amplitudes(sent.users)[:, None, None])
     exponents = np.array([arriving.mean_energy / (4 * noise_power(sent, level)) for level in ebn0_db])
-    add_up = _listed_sums if is_correlated(channel, sent.resources) else _factorised_sums
+    add_up = _listed_sums if channel.is_correlated else _factorised_sums
     sums, alone = np.zeros((len(ebn0_db), sent.users, 2)), np.eye(sent.users, dtype=bool)
     for users, factor in channel.receivers(sent.users):
         masks = alone[users] if by_user else users[None]
@@ -164,7 +158,7 @@ def _factorised_sums(
     weights = [error_weights(differences, of_bits, users) for users in masks for of_bits in (True, False)]
     # An upper limit on the nearest pair's distance serves, since it only makes the integral's steps finer.
     share = channel.direct_share
-    nearest = _WIDEST_DISTANCE2 if channel.fading else Distances(unit, _MED_STEPS).range.high ** 2
+    nearest = _WIDEST_DISTANCE2 if channel.is_fading else Distances(unit, _MED_STEPS).range.high ** 2
 
     def bounds(exponent: float) -> np.ndarray:
         def product(stretch: float) -> np.ndarray:
@@ -203,7 +197,7 @@ def _resource_decays(
             grid.shape[:-1]
         )[table]
 
-    if not channel.factorises(unit.resources):
+    if channel.is_uplink and share:  # With a direct path for each user, the difference is not Gaussian.
         return [of_direct_paths(resource) for resource in range(unit.resources) if graph.users_of(resource)]
     if channel.is_uplink:
         return [of_energies(table) for table in network.tables([np.abs(own) ** 2 for own in values])]

@@ -78,7 +78,7 @@ def _drawn_gains(channel: Channel, graph: FactorGraph) -> _Drawn:
     """Gains and their estimates, with a noise power of 1."""
     random, shape, pairs = np.random.default_rng(0), (channel.antennas, len(graph.edges)), []
     count = max(_GAINS_IN_CALL // math.prod(shape), 16)
-    for _ in range(_DRAWN_GAINS // _GAINS_IN_CALL if channel.fading else _KEPT_GAINS // _GAINS_IN_CALL):
+    for _ in range(_DRAWN_GAINS // _GAINS_IN_CALL if channel.is_fading else _KEPT_GAINS // _GAINS_IN_CALL):
         clock.check()
         gains = draw_channel(channel, graph, count, random)
         pairs.append([np.ones((*shape, count), np.complex64) if each is None else each for each in gains])

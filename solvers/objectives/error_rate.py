@@ -4,7 +4,6 @@ import math
 
 from scmadesign.codebook import MAX_DECIBELS
 from scmadesign.errors import require_number
-from scmadesign.link.channels.arrival import is_correlated
 from scmadesign.scenario import Scenario
 from scmadesign.solvers.objectives.ber_objective import BerObjective
 from scmadesign.solvers.objectives.channel_samples import has_deep_fades
@@ -34,7 +33,7 @@ def make(problem: Problem, scenario: Scenario, ebn0_db: float | None = None) -> 
 def _usual_ebn0_db(problem: Problem, scenario: Scenario) -> float:
     """20 dB in fading, and otherwise where the BER is near 1e-4, after the users' mean path loss."""
     channel = scenario.channel
-    fades = has_deep_fades(channel, problem.graph) if channel.own else channel.fading is not None
+    fades = has_deep_fades(channel, problem.graph) if channel.own else channel.is_fading
     # Each further bit of a codeword moves the waterfall by about 4 dB.
     unfaded = 10.0 + 4 * max(round(problem.mean_bits) - 2, 0)
     in_all = unfaded if not fades else 20.0 if channel.antennas == 1 else unfaded + 4
@@ -52,4 +51,4 @@ def _has_closed_form(problem: Problem, scenario: Scenario) -> bool:
     if channel.own or channel.csi_error or channel.exclude_poorest:
         return False
     users_differ = scenario.worst_user or any(channel.path_loss_db or ())
-    return not (users_differ or is_correlated(channel, problem.graph.resources))
+    return not (users_differ or channel.is_correlated)

@@ -105,7 +105,7 @@ class UnionBoundObjective(BerObjective):
     def _fixed_cost(self, space: Space) -> Cost | None:
         """The bound as one cost for all points; None where the nearest patterns must be found at each."""
         underflows = (
-            self.channel.fading is None and self.channel.antennas / self.noise_power > _MOST_UNFADED_SNR
+            not self.channel.is_fading and self.channel.antennas / self.noise_power > _MOST_UNFADED_SNR
         )
         if not underflows and sums_all_patterns(space):
             return Contraction(space, self._terms)
@@ -129,7 +129,7 @@ class UnionBoundObjective(BerObjective):
     def _with_sparse(self, space: Space, patterns: np.ndarray | None = None) -> np.ndarray:
         """Under fading, add the patterns of one or two users, whose low diversity makes them matter."""
         patterns = np.empty((0, space.graph.users), np.int32) if patterns is None else patterns
-        if self.channel.fading is None:
+        if not self.channel.is_fading:
             return patterns
         users, counts = space.graph.users, list(space.difference_counts)
         # Of a pattern and its negative, the walk gives the one whose first difference is positive.

@@ -8,6 +8,7 @@ from scipy.io import savemat
 from test_own_channels import HUANG, agree, channel_of, drawn, point_of, rayleigh
 
 import scmadesign as sd
+from scmadesign.link.channels.arrival import scatter_covariance
 
 GAINS, UPLINK = rayleigh(200, 4), rayleigh(200, 6, 4)
 EVALUATE = "evaluate", "huang", "--ebn0", 15, "--max-bits", 24_000, "--workers", 1, "--channel"
@@ -166,7 +167,7 @@ def test_a_delay_profile_has_the_covariance_of_its_taps(cli):
     settings = np.ravel(cli(*EVALUATE, "ofdm-downlink", *flags).json)[0]["settings"]
     channel = channel_of("ofdm-downlink", **{key: settings[key] for key in ("delays", "tap_powers_db")})
     wanted = (1 + 10**-0.3 * np.exp(-2j * np.pi * 2.5 * np.arange(4) / 256)) / (1 + 10**-0.3)
-    assert channel.fading.covariance(4)[:, 0] == pytest.approx(wanted) and "taps" not in settings
+    assert scatter_covariance(channel, 4)[:, 0] == pytest.approx(wanted) and "taps" not in settings
 
 
 @pytest.mark.slow

@@ -9,6 +9,7 @@ from scipy import stats
 import scmadesign as sd
 from scmadesign import Channel
 from scmadesign.link.channels.channel import CHANNELS
+from scmadesign.link.channels.fading import subcarrier_numbers, tap_response
 from scmadesign.link.channels.gains import draw_gains
 
 GRAPH = sd.FactorGraph([[1, 1, 0], [1, 0, 1], [0, 0, 0], [1, 1, 1]])
@@ -54,7 +55,7 @@ def test_ofdm_equals_the_ifft_prefix_and_convolution_chain(subcarriers, numbers,
     channel, random = Channel("ofdm-downlink", subcarriers=subcarriers, **band), np.random.default_rng(0)
     symbols = gaussian(random, 4000, 4)
     received, sources = through_the_full_chain(random, symbols, numbers, **band)
-    assert_allclose(received, symbols * (sources @ channel.fading.tap_response(4).T), atol=1e-12)
+    assert_allclose(received, symbols * (sources @ tap_response(channel, 4).T), atol=1e-12)
     # The simulator draws fewer normals than taps. The weak directions, which set the diversity, count too.
     wanted, found = covariance((received / symbols).T), covariance(draw(channel)[0])
     assert_allclose(found, wanted, atol=0.06)
@@ -65,7 +66,7 @@ def test_ofdm_equals_the_ifft_prefix_and_convolution_chain(subcarriers, numbers,
 def test_gains_have_unit_power_and_are_shared_as_the_name_says(name):
     channel = Channel(name, antennas=2)
     gains = draw(channel, GRAPH).reshape(2 * len(GRAPH.edges), -1)
-    response = Channel("ofdm-downlink").fading.tap_response(4)
+    response = tap_response(Channel("ofdm-downlink"), 4)
     across = {"flat": np.ones((4, 4)), "ofdm": response @ response.conj().T}.get(
         name.split("-")[0], np.eye(4)
     )
@@ -108,7 +109,7 @@ def test_in_the_uplink_each_users_poorest_channels_are_left_out():
 
 def test_subcarriers_may_be_any_iterable():
     channel = Channel("ofdm-uplink", subcarriers=iter(np.array([3, 1])))
-    assert channel.fading.numbers(2) == (3, 1)
+    assert subcarrier_numbers(channel, 2) == (3, 1)
 
 
 @pytest.mark.parametrize(

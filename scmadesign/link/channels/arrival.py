@@ -10,16 +10,12 @@ import numpy as np
 
 from scmadesign.errors import TooLargeError
 from scmadesign.link.channels.channel import Channel
+from scmadesign.link.channels.fading import tap_response
 
 # One call of `direct_paths_decay` evaluates at most so many combinations of phases and amplitudes.
 MAX_PHASE_TERMS = 2**24
 # Rounding leaves eigenvalues of this size, beside the largest, where there should be zeros.
 _ROUNDING = 1e-14
-
-
-def is_correlated(channel: Channel, resources: int) -> bool:
-    """Whether the resources' gains depend on each other."""
-    return channel.fading is not None and channel.fading.covariance(resources) is not None
 
 
 def by_transmitter(values: np.ndarray, channel: Channel) -> np.ndarray:
@@ -29,8 +25,8 @@ def by_transmitter(values: np.ndarray, channel: Channel) -> np.ndarray:
 
 def scatter_covariance(channel: Channel, resources: int) -> np.ndarray:
     """The covariance (K, K) of one transmitter's gains, without their direct paths."""
-    covariance = channel.fading.covariance(resources) if channel.fading else None
-    return (1 - channel.direct_share) * (np.eye(resources) if covariance is None else covariance)
+    response = tap_response(channel, resources)
+    return (1 - channel.direct_share) * response @ response.conj().T
 
 
 def arriving_covariance(differences: np.ndarray, channel: Channel) -> np.ndarray:

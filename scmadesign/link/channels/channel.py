@@ -8,16 +8,16 @@ import numpy as np
 
 from scmadesign.codebook import Codebook
 from scmadesign.errors import InputError, option, require_choice, require_integer, require_number
-from scmadesign.link.channels import fading, flat, ofdm, rician
 from scmadesign.link.channels.own import OwnFading, checked_subcarriers
 from scmadesign.link.channels.waveform import OwnWaveform
 from scmadesign.link.shapes import MAX_ANTENNAS
 
-MODELS: dict[str, type[fading.Fading]] = {
-    "rayleigh": fading.Fading,
-    "flat": flat.Flat,
-    "rician": rician.Rician,
-    "ofdm": ofdm.Ofdm,
+# Each model of fading, and the fields of `Channel` that apply to it and not to every channel.
+MODELS = {
+    "rayleigh": ("exclude_poorest",),
+    "flat": ("exclude_poorest",),
+    "rician": ("exclude_poorest", "rician_k"),
+    "ofdm": ("exclude_poorest", "subcarriers", "fft_size", "taps", "last_tap_db", "delays", "tap_powers_db"),
 }
 CHANNELS = ("awgn", *(f"{model}-{way}" for model in MODELS for way in ("downlink", "uplink")))
 # Beyond this spread, the detector's single precision would lose the weakest user.
@@ -62,8 +62,8 @@ class Channel:
     own: your own samples, function or waveform, as `evaluate` has checked them. Pass those as its keyword
         `channel`, and do not set this field.
 
-    >>> Channel("ofdm-downlink", subcarriers="separated").fading.numbers(4)
-    (32, 96, 160, 224)
+    >>> Channel("rician-downlink", rician_k=3).direct_share
+    0.75
     """
 
     name: str = "awgn"
@@ -108,16 +108,17 @@ class Channel:
         if self.csi_error is not None:
             require_number(option("csi_error"), self.csi_error, least=0, below=1)
             object.__setattr__(self, "csi_error", float(self.csi_error) or None)
-        if self.model == "ofdm" and not self.own:
+        if self.model == "ofdm":
             self._check_delay_profile()
+        applying = {*self.settings(), "own"}
         for each in fields(self):
-            if each.name not in (*self.settings(), "own") and getattr(self, each.name) != each.default:
+            if each.name not in applying and getattr(self, each.name) != each.default:
                 raise InputError(f"{option(each.name)} does not apply to the {self.name} channel")
 
     @property
     def model(self) -> str:
-        """The name without its direction."""
-        return self.name.partition("-")[0]
+        """The name without its direction, or `own` for the user's own channel."""
+        return "own" if self.own else self.name.partition("-")[0]
 
     @property
     def waveform(self) -> OwnWaveform | None:
@@ -156,28 +157,21 @@ class Channel:
         return self.own.coherence / self.own.samples if self.own and self.own.samples else 0.0
 
     @property
-    def fading(self) -> fading.Fading | None:
-        """The fading model, or None where every gain is 1."""
-        if self.own or self.name == "awgn":
-            return self.own
-        model = MODELS[self.model]
-        return model(**{each.name: getattr(self, each.name) for each in fields(model)})
+    def is_fading(self) -> bool:
+        """Whether the channel has gains other than 1."""
+        return self.model != "awgn"
+
+    @property
+    def is_correlated(self) -> bool:
+        """Whether this is a built-in model in which the resources' gains depend on each other."""
+        return self.model in ("flat", "ofdm")
 
     @property
     def direct_share(self) -> float:
         """The share of a gain's power that does not fade."""
-        return self.fading.direct_share if self.fading else 1.0
-
-    def factorises(self, resources: int) -> bool:
-        """Whether a pair's error probability depends only on a product, over resources, of `mean_decay`.
-
-        The resources must then fade independently. In the uplink, the users' differences must also add up
-        to a Gaussian, which direct paths prevent. The receiver must know the gains.
-        """
-        if self.fading is None or self.csi_error or self.own:
-            return not (self.csi_error or self.own)
-        independent = self.fading.covariance(resources) is None and not self.exclude_poorest
-        return independent and not (self.is_uplink and self.direct_share)
+        if self.own:
+            self.own.refuse("this computation")
+        return {"awgn": 1.0, "rician": self.rician_k / (1 + self.rician_k)}.get(self.model, 0.0)
 
     def amplitudes(self, users: int) -> np.ndarray:
         """The factor on each user's codewords that `user_powers` asks for, with a mean square of 1."""
@@ -215,17 +209,11 @@ class Channel:
 
     def settings(self) -> dict[str, Any]:
         """The parameters that apply to this channel."""
-        foreign = {each.name for model in MODELS.values() for each in fields(model)} - {"antennas"}
-        read = set(vars(self.fading) if self.fading and not self.own else ())
-        read -= {"taps", "last_tap_db"} if self.delays else set()
-        usual = {
-            key: value for key, value in vars(self).items() if key in read or key not in (*foreign, "own")
-        }
-        return {
-            key: value
-            for key, value in (usual | (self.own.settings() if self.own else {})).items()
-            if value is not None
-        }
+        unused = {"own"}.union(*MODELS.values()) - set(MODELS.get(self.model, ()))
+        unused |= {"taps", "last_tap_db"} if self.delays else set()
+        used = {key: value for key, value in vars(self).items() if key not in unused}
+        used |= self.own.settings() if self.own else {}
+        return {key: value for key, value in used.items() if value is not None}
 
     def _check_delay_profile(self) -> None:
         if self.delays is None and self.tap_powers_db is None:

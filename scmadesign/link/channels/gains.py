@@ -9,7 +9,8 @@ import numpy as np
 
 from scmadesign.graph import FactorGraph
 from scmadesign.link.channels.channel import Channel
-from scmadesign.link.channels.fading import Fading
+from scmadesign.link.channels.fading import draw_all_fades
+from scmadesign.link.channels.own import OwnFading
 
 # So many draws fix the power below which a channel counts among the poorest, to about a percent.
 _THRESHOLD_SAMPLES = 2**17
@@ -51,21 +52,21 @@ def draw_channel(channel: Channel, graph: FactorGraph, blocks: int, random: np.r
     >>> gains.true, round(float(np.mean(np.abs(gains.estimated - 1) ** 2)), 2)
     (None, 0.1)
     """
-    own: Any = channel.own
-    drawn: Any = own.on_edges(graph, blocks, random) if own else [draw_gains(channel, graph, blocks, random)]
-    gains, (resources, users) = Gains(drawn[0], drawn[-1]), np.nonzero(graph.matrix)
+    if isinstance(channel.own, OwnFading):
+        drawn = channel.own.on_edges(graph, blocks, random)
+        gains = Gains(drawn[0], drawn[-1])
+    else:
+        true = draw_gains(channel, graph, blocks, random) if channel.is_fading else None
+        gains = Gains(true, true)
     if share := channel.csi_error:
-        scatter = Fading(channel.antennas, exclude_poorest=0.0)
-        if channel.is_uplink:
-            estimated = _edge_by_edge(scatter, graph, blocks, random)
-        else:
-            estimated = scatter.draw(graph.resources, blocks, random).take(resources, axis=1)
+        scatter = Channel("rayleigh-uplink" if channel.is_uplink else "rayleigh-downlink", channel.antennas)
+        estimated = draw_gains(scatter, graph, blocks, random)
         estimated *= math.sqrt(share * (1 - share))
         estimated += (1 - share) * (1 if gains.true is None else gains.true)
         gains = Gains(gains.true, estimated)
     if channel.path_loss_db is None or channel.has_own_receivers:
         return gains
-    return gains.times(channel.path_amplitudes(graph.users)[users])
+    return gains.times(channel.path_amplitudes(graph.users)[np.nonzero(graph.matrix)[1]])
 
 
 def whitening(noise: float, error: float, powers: np.ndarray) -> np.ndarray:
@@ -77,56 +78,58 @@ def whitening(noise: float, error: float, powers: np.ndarray) -> np.ndarray:
     return (noise + error * powers) ** -0.5
 
 
-def draw_gains(
-    channel: Channel, graph: FactorGraph, blocks: int, random: np.random.Generator
-) -> np.ndarray | None:
-    """Return complex64 gains (antennas, edges, blocks), or None where all are 1."""
-    if (fading := channel.fading) is None:
-        return None
+def draw_gains(channel: Channel, graph: FactorGraph, blocks: int, random: np.random.Generator) -> np.ndarray:
+    """Return the gains of a built-in model of fading, complex64 (antennas, edges, blocks)."""
     resources, users = np.nonzero(graph.matrix)
     if not channel.is_uplink:
-        return draw_fades(fading, graph.resources, blocks, random).take(resources, axis=1)
-    if fading.covariance(graph.resources) is None and not channel.exclude_poorest:
-        return _edge_by_edge(fading, graph, blocks, random)
-    fades = draw_fades(fading, graph.resources, graph.users * blocks, random)
+        return draw_fades(channel, graph.resources, blocks, random).take(resources, axis=1)
+    if not (channel.is_correlated or channel.exclude_poorest):
+        return _edge_by_edge(channel, graph, blocks, random)
+    fades = draw_fades(channel, graph.resources, graph.users * blocks, random)
     return fades.reshape(channel.antennas, -1, blocks).take(resources * graph.users + users, axis=1)
 
 
-def _edge_by_edge(fading: Fading, graph: FactorGraph, blocks: int, random: np.random.Generator) -> np.ndarray:
+def _edge_by_edge(
+    channel: Channel, graph: FactorGraph, blocks: int, random: np.random.Generator
+) -> np.ndarray:
     """Draw independent gains (antennas, edges, blocks), such that an edge gets the same ones in any graph."""
     places = np.flatnonzero(graph.matrix)
-    if fading.antennas * blocks < _FEWEST_FOR_OWN_STREAM:
-        return fading.draw(graph.matrix.size, blocks, random).take(places, axis=1)
+    if channel.antennas * blocks < _FEWEST_FOR_OWN_STREAM:
+        return draw_all_fades(channel, graph.matrix.size, blocks, random).take(places, axis=1)
     # Every pair of a resource and a user gets a generator's state, and only the edges use theirs.
     states = random.bit_generator.random_raw((graph.matrix.size, 4))
     source = np.random.Generator(np.random.SFC64(0))
     state: Any = source.bit_generator.state
-    values = np.empty((fading.antennas, len(places), blocks), np.complex64)
+    values = np.empty((channel.antennas, len(places), blocks), np.complex64)
     for edge, words in enumerate(states[places]):
         state["state"]["state"] = words
         source.bit_generator.state = state
-        values[:, edge : edge + 1] = fading.draw(1, blocks, source)
+        values[:, edge : edge + 1] = draw_all_fades(channel, 1, blocks, source)
     return values
 
 
-def draw_fades(fading: Fading, resources: int, count: int, random: np.random.Generator) -> np.ndarray:
+def draw_fades(channel: Channel, resources: int, count: int, random: np.random.Generator) -> np.ndarray:
     """Draw one transmitter's gains, (antennas, K, count), leaving out the share that the channel excludes."""
-    if not (excluded := fading.exclude_poorest):
-        return fading.draw(resources, count, random)
-    threshold, kept, missing = power_threshold(fading, resources), [], count
+    if not (excluded := channel.exclude_poorest):
+        return draw_all_fades(channel, resources, count, random)
+    threshold, kept, missing = power_threshold(channel, resources), [], count
     while missing > 0:
-        fades = fading.draw(resources, min(math.ceil(missing / (1 - excluded)) + 64, 2**14), random)
+        fades = draw_all_fades(
+            channel, resources, min(math.ceil(missing / (1 - excluded)) + 64, 2**14), random
+        )
         kept.append(fades[:, :, fade_power(fades) >= threshold][:, :, :missing])
         missing -= kept[-1].shape[2]
     return np.concatenate(kept, axis=2)
 
 
 @functools.lru_cache(maxsize=16)
-def power_threshold(fading: Fading, resources: int) -> float:
+def power_threshold(channel: Channel, resources: int) -> float:
     """The `fade_power` under which a channel is among the poorest, and so is left out."""
     random = np.random.default_rng(0)
-    powers = [fade_power(fading.draw(resources, _THRESHOLD_SAMPLES // 16, random)) for _ in range(16)]
-    return float(np.quantile(powers, fading.exclude_poorest))
+    powers = [
+        fade_power(draw_all_fades(channel, resources, _THRESHOLD_SAMPLES // 16, random)) for _ in range(16)
+    ]
+    return float(np.quantile(powers, channel.exclude_poorest))
 
 
 def fade_power(fades: np.ndarray) -> np.ndarray:

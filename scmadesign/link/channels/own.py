@@ -19,7 +19,6 @@ from scmadesign.errors import (
 from scmadesign.graph import FactorGraph
 from scmadesign.link import shapes
 from scmadesign.link.channels.axes import Axes, found_axes, layout_advice, ordered_axes, stated_axes
-from scmadesign.link.channels.fading import Fading
 from scmadesign.link.channels.samples import coherence, oddities
 from scmadesign.runtime.checkpoint import fingerprint
 
@@ -30,9 +29,10 @@ _NOTED_POWER_DB = 0.5
 
 
 @dataclass(frozen=True)
-class OwnChannel(Fading):
+class OwnChannel:
     """What the user's own gains and the user's own waveform share: a name, a fingerprint, and no model."""
 
+    antennas: int
     name: str
     fingerprint: str
 
@@ -43,16 +43,6 @@ class OwnChannel(Fading):
     def refuse(self, what: str) -> NoReturn:
         """Refuse something that cannot be computed from draws alone."""
         raise InputError(f"{what} needs a model of the channel, and {self.name} can only be simulated")
-
-    @property
-    def direct_share(self) -> float:
-        self.refuse("this computation")
-
-    def covariance(self, resources: int) -> np.ndarray | None:
-        self.refuse("this computation")
-
-    def draw(self, resources: int, count: int, random: np.random.Generator) -> np.ndarray:
-        self.refuse("this computation")
 
 
 @dataclass(frozen=True)
@@ -237,7 +227,7 @@ def own_fading(
         warn(f"{name} channel: {'; '.join(notes)}")
     error = _mean_power(gains[:, 0] - gains[:, 1], used) if gains.shape[1] == 2 else None
     return OwnFading(
-        gains.shape[2], 0.0, name, fingerprint(gains), source, axes, live, samples, as_one, error, band
+        gains.shape[2], name, fingerprint(gains), source, axes, live, samples, as_one, error, band
     )
 
 

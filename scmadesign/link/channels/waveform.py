@@ -139,7 +139,7 @@ def own_waveform(source: Any) -> OwnWaveform:
         key: _plain(value) for key, value in parameters_of(source).items() if key not in ("name", "blocks")
     }
     stated = tuple((key, value) for key, value in plain.items() if value is not None)
-    return OwnWaveform(1, 0.0, name, "", source, int(blocks), stated)
+    return OwnWaveform(1, name, "", source, int(blocks), stated)
 
 
 def parameters_of(source: Any) -> Mapping[str, Any]:

@@ -40,7 +40,7 @@ class Coding:
             "sent_bits": self.code.sent_bits,
             "decoder_iterations": int(self.decoder_iterations),
             "outer_iterations": int(self.outer_iterations),
-        } | ({"fade_blocks": int(self.fade_blocks)} if channel.fading and not channel.waveform else {})
+        } | ({"fade_blocks": int(self.fade_blocks)} if channel.is_fading and not channel.waveform else {})
 
     def lasting_blocks(self, channel: Channel) -> int:
         """For how many blocks of a frame one fade may last."""

@@ -20,13 +20,8 @@ import numpy as np
 from scmadesign.codebook import Codebook
 from scmadesign.kernels.jit import kernel
 from scmadesign.link.chain import ScmaLink
-from scmadesign.link.channels.arrival import (
-    arriving_covariance,
-    by_transmitter,
-    is_correlated,
-    scatter_covariance,
-)
-from scmadesign.link.channels.fading import complex_normal
+from scmadesign.link.channels.arrival import arriving_covariance, by_transmitter, scatter_covariance
+from scmadesign.link.channels.fading import complex_normal, draw_all_fades
 from scmadesign.link.channels.gains import Gains, draw_fades, fade_power, power_threshold
 from scmadesign.link.detectors.base import Observation
 from scmadesign.link.importance.rivals import find_rivals
@@ -69,9 +64,7 @@ class Mixture:
         share = channel.csi_error or 0.0
         # In independent Rayleigh fading the estimates are Rayleigh too, and independent of their errors. Then
         # they are what is drawn and made to fade, since they are what the detector goes by.
-        self._fades_estimates = not (
-            channel.direct_share or channel.exclude_poorest or is_correlated(channel, codebook.resources)
-        )
+        self._fades_estimates = not (channel.direct_share or channel.exclude_poorest or channel.is_correlated)
         self._estimate_variance = share if self._fades_estimates else share * (1 - share)
         self._usual_variance = (
             noise + self._estimate_variance * codebook.user_energies.sum() / codebook.resources
@@ -110,7 +103,7 @@ class Mixture:
         disturbance[..., aimed] += np.einsum("aktn,ntk->akn", fades[..., aimed], differences) / 2
         # The noise and the estimates' errors share the change, as they do when it comes about by chance.
         change = (disturbance - before) / variance
-        true = estimated = self._on_edges(fades) if channel.fading else None
+        true = estimated = self._on_edges(fades) if channel.is_fading else None
         if channel.csi_error:
             errors = errors - self._estimate_variance * signals.conj() * change[:, :, None]
             if self._fades_estimates:
@@ -151,7 +144,7 @@ class Mixture:
         )
         ratios = np.concatenate([louder, aimed.T])[: self.parts]
         if channel.exclude_poorest:  # A channel that is left out has no true density, and so no weight.
-            threshold = power_threshold(channel.fading, self.link.codebook.resources)
+            threshold = power_threshold(channel, self.link.codebook.resources)
             ratios[:, (fade_power(blocks.fades) < threshold).any(axis=0)] = np.inf
         return ratios
 
@@ -170,12 +163,12 @@ class Mixture:
         channel, resources = self.link.channel, self.link.codebook.resources
         shape = channel.antennas, resources, differences.shape[1]
         direct = np.empty((0, *shape[1:], count), np.complex64)
-        if channel.fading is None:
+        if not channel.is_fading:
             return np.ones((*shape, count), np.complex64), direct
-        fades = draw_fades(channel.fading, resources, shape[2] * count, random).reshape(*shape, count)
+        fades = draw_fades(channel, resources, shape[2] * count, random).reshape(*shape, count)
         last = fades[..., count - len(differences) :]
         if channel.exclude_poorest:
-            free = channel.fading.draw(resources, shape[2] * len(differences), random).reshape(last.shape)
+            free = draw_all_fades(channel, resources, shape[2] * len(differences), random).reshape(last.shape)
             np.copyto(last, free, where=differences.any(axis=2).T | (not channel.is_uplink))
         if channel.is_uplink and 0 < (share := channel.direct_share) < 1:
             # Given a gain, the phase of its direct path follows von Mises's law.

@@ -19,7 +19,7 @@ from scmadesign.errors import TooLargeError
 from scmadesign.geometry.pairs.differences import Differences, codebook_differences, difference_vectors
 from scmadesign.geometry.pairs.near import nearest
 from scmadesign.geometry.pairs.walk import Budget
-from scmadesign.link.channels.arrival import arriving_powers, by_transmitter, is_correlated
+from scmadesign.link.channels.arrival import arriving_powers, by_transmitter
 from scmadesign.link.channels.channel import Channel, mean_decay
 from scmadesign.runtime import clock
 
@@ -92,8 +92,8 @@ def find_rivals(codebook: Codebook, channel: Channel, noise: float, users: np.nd
 def _log_closeness(differences: np.ndarray, channel: Channel, noise: float) -> np.ndarray:
     """For differences (count, J, K): a rough value to rank them by, and `Rivals.log_closeness`."""
     clock.check()
-    sent, resources = by_transmitter(differences, channel) / np.sqrt(4 * noise), differences.shape[2]
-    if is_correlated(channel, resources):
+    sent = by_transmitter(differences, channel) / np.sqrt(4 * noise)
+    if channel.is_correlated:
         return np.tile(-channel.antennas * np.log1p(arriving_powers(sent, channel)).sum(axis=1), (2, 1))
     exponents = (np.abs(sent) ** 2).sum(axis=1)
     rough = exact = mean_decay(exponents, channel.direct_share)[0]
@@ -121,7 +121,7 @@ def _candidates(codebook: Codebook, channel: Channel, own: list[Differences]) ->
         return
     vectors = difference_vectors(codebook.graph, codebook.codewords, own)
     fades = [np.ones(codebook.resources)]
-    if channel.fading:
+    if channel.is_fading:
         faded = np.unique(
             np.concatenate([np.eye(codebook.resources, dtype=bool), codebook.graph.matrix.T]), axis=0
         )

@@ -8,7 +8,7 @@ from scmadesign.codebook import bit_table
 from scmadesign.graph import FactorGraph
 from scmadesign.link.channels.channel import Channel
 from scmadesign.link.channels.fading import complex_normal
-from scmadesign.link.channels.gains import draw_gains
+from scmadesign.link.channels.gains import draw_channel
 from scmadesign.link.detectors.differentiable.information import BitInformation
 
 STANDARD = FactorGraph.standard(6, 4)
@@ -31,7 +31,7 @@ def draw(graph, size, channel, noise_power, blocks=37):
     return (
         complex_normal(random, (len(graph.edges), size), 0.5).astype(complex),
         random.integers(0, size, (blocks, graph.users)),
-        draw_gains(channel, graph, blocks, random),
+        draw_channel(channel, graph, blocks, random).true,
         complex_normal(random, (channel.antennas, graph.resources, blocks), noise_power),
         noise_power,
     )
