@@ -34,7 +34,8 @@ def read_code(source: Any, lifting: int | None, transpose: bool | None) -> LdpcC
         matrix = _read_file(path, variable, lifting) if is_file else from_array(_as_array(source), lifting)
         name = Path(path).name + (f":{variable}" if variable else "") if is_file else "matrix"
         code, matrix, orientation = _oriented(name, matrix, transpose)
-        _require_information(code, matrix)
+        if not code.info_bits:
+            raise InputError(f"the checks fix all {matrix.width} bits, and leave none for information")
     remarks = [each for each in (matrix.remark, orientation, _generator_remark(matrix)) if each]
     if is_file or remarks:
         punctured = "" if matrix.sent is None else f", after {matrix.width - code.sent_bits} are punctured"
@@ -100,13 +101,6 @@ def _oriented(name: str, matrix: Matrix, transpose: bool | None) -> tuple[LdpcCo
 def _build(name: str, matrix: Matrix) -> LdpcCode:
     checks = Checks.from_ones(matrix.rows, matrix.columns, matrix.width)
     return matrix_code(name, checks, np.arange(matrix.width) if matrix.sent is None else matrix.sent)
-
-
-def _require_information(code: LdpcCode, matrix: Matrix) -> None:
-    if not code.info_bits:
-        raise InputError(f"the checks fix all {matrix.width} bits, and leave none for information")
-    if not code.recovers_information:
-        raise InputError("so many bits are punctured that the decoder cannot find them, even without noise")
 
 
 def _generator_remark(matrix: Matrix) -> str:

@@ -170,7 +170,7 @@ def checked_subcarriers(given: Any, band: int | None) -> str | tuple[int, ...]:
 
 def own_fading(
     source: Any,
-    antennas: int | None = None,
+    antennas: int = 1,
     channel_layout: str | Sequence[str] | None = None,
     subcarriers: str | Sequence[int] | None = None,
     *,
@@ -184,7 +184,7 @@ def own_fading(
             False, "to samples, and not to a function", channel_layout=channel_layout, subcarriers=band
         )
         name, samples = shapes.name_of(source, "draw(count, random)", 1, None), None
-        call = name, source, antennas or 1, _TRIAL_SAMPLES // (antennas or 1)
+        call = name, source, antennas, _TRIAL_SAMPLES // antennas
         (gains, axes), (again, _) = (_drawn(*call, np.random.default_rng(0)) for _ in range(2))
         if not np.array_equal(gains, again):
             raise InputError(f"{name} must draw from its argument `random` alone, so that runs repeat")
@@ -193,9 +193,9 @@ def own_fading(
         if channel_layout is not None:
             axes = stated_axes(arrays[0], channel_layout)
         elif file:
-            axes = found_axes(arrays[0], antennas or 1, band is not None, file)
+            axes = found_axes(arrays[0], antennas, band is not None, file)
         else:
-            axes = ordered_axes(arrays[0], antennas or 1, f"the {name} channel's gains")
+            axes = ordered_axes(arrays[0], antennas, f"the {name} channel's gains")
         gains = source = _table(name, arrays, axes)
         samples = len(gains)
     if not (used := gains[:, 0].any(axis=0)).any():

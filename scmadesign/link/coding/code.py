@@ -12,7 +12,7 @@ import numpy as np
 from scmadesign.errors import InputError, require_integer
 from scmadesign.link.coding.checks import Checks
 from scmadesign.link.coding.decoder import decode_frames
-from scmadesign.link.coding.encoder import plan_encoder
+from scmadesign.link.coding.encoder import Encoder
 from scmadesign.link.coding.nr import nr_checks
 from scmadesign.link.shapes import BITS, LLRS, numbers
 
@@ -50,8 +50,13 @@ class LdpcCode:
     ) -> None:
         self.name = name
         self._checks, self._sent, self._recipe = checks, sent.astype(np.uint32), recipe
-        self._encoder = plan_encoder(checks, first_parity)
-        self._info_positions = self._encoder.info_positions.astype(np.uint32)
+        self._encoder = Encoder(checks, first_parity)
+        self._info_positions = self._encoder.info_positions
+        if not checks.recoverable(sent)[self._info_positions].all():
+            raise InputError(
+                "the rate is too high: so many bits are punctured that the decoder cannot find them, even "
+                "without noise; send more bits"
+            )
 
     @property
     def info_bits(self) -> int:
@@ -67,16 +72,6 @@ class LdpcCode:
     def rate(self) -> float:
         """K / N."""
         return self.info_bits / self.sent_bits
-
-    @property
-    def edges(self) -> int:
-        """The ones in the parity-check matrix. A decoder iteration takes time in proportion to them."""
-        return len(self._checks.members)
-
-    @property
-    def recovers_information(self) -> bool:
-        """Whether the decoder finds every information bit without noise, the punctured ones too."""
-        return bool(self._checks.recoverable(self._sent)[self._info_positions].all())
 
     @functools.cached_property
     def fingerprint(self) -> str:

@@ -8,7 +8,6 @@ word. Sixty-four frames share each machine word.
 
 import heapq
 from itertools import chain
-from typing import NamedTuple
 
 import numpy as np
 
@@ -22,47 +21,37 @@ MAX_SET_ASIDE = 4096
 _Step = tuple[int, list[int]]  # A bit, and the bits whose sum it is.
 
 
-class Encoder(NamedTuple):
-    """Step s sets the bit `targets[s]` to the sum of the bits `sources[starts[s] : starts[s + 1]]`.
+class Encoder:
+    """Chooses parity bits, from position `first_parity` on, and the steps that compute them.
 
-    The information bits stand at `info_positions`. Of the `rows` bits, those beyond the word are scratch.
+    The other bits of a word, at `info_positions`, are the information bits.
+
+    >>> repetition = Checks.from_ones(np.array([0, 0, 1, 1]), np.array([0, 1, 1, 2]), width=3)
+    >>> Encoder(repetition).encode(np.array([[0, 1]], np.uint8), np.arange(3)).T.tolist()
+    [[0, 0, 0], [1, 1, 1]]
     """
 
-    info_positions: np.ndarray
-    targets: np.ndarray
-    starts: np.ndarray
-    sources: np.ndarray
-    rows: int
+    def __init__(self, checks: Checks, first_parity: int = 0) -> None:
+        chained, set_aside = _order_checks(checks, first_parity)
+        solved = {bit for bit, _ in chained}
+        candidates = [bit for bit in range(checks.width - 1, first_parity - 1, -1) if bit not in solved]
+        dense = _invert(_effects(chained, set_aside, checks.width), candidates, checks.width, len(set_aside))
+        steps = [*chained, *enumerate(set_aside, checks.width), *dense, *chained] if dense else chained
+        # Step s sets the bit `targets[s]` to the sum of the bits `sources[starts[s] : starts[s + 1]]`.
+        self._targets = np.array([bit for bit, _ in steps], np.uint32)
+        self._starts = np.cumsum([0, *(len(sources) for _, sources in steps)]).astype(np.uint32)
+        self._sources = np.fromiter(chain.from_iterable(sources for _, sources in steps), np.uint32)
+        self._rows = checks.width + len(set_aside)  # Each check set aside has a scratch bit after the word.
+        self.info_positions = np.setdiff1d(np.arange(checks.width, dtype=np.uint32), self._targets)
 
     def encode(self, info: np.ndarray, positions: np.ndarray) -> np.ndarray:
         """Return the given positions of the words for `info`, which is (information bits, frames)."""
         frames = info.shape[1]
-        packed = np.zeros((self.rows, -(-frames // 64)), np.uint64)
+        packed = np.zeros((self._rows, -(-frames // 64)), np.uint64)
         octets = packed.view(np.uint8)
         octets[self.info_positions, : -(-frames // 8)] = np.packbits(info, axis=1)
-        _run_steps(self.targets, self.starts, self.sources, packed)
+        _run_steps(self._targets, self._starts, self._sources, packed)
         return np.unpackbits(octets[positions], axis=1, count=frames)
-
-
-def plan_encoder(checks: Checks, first_parity: int = 0) -> Encoder:
-    """Choose parity bits, from position `first_parity` on, and the steps that compute them.
-
-    >>> repetition = Checks.from_ones(np.array([0, 0, 1, 1]), np.array([0, 1, 1, 2]), width=3)
-    >>> plan_encoder(repetition).encode(np.array([[0, 1]], np.uint8), np.arange(3)).T.tolist()
-    [[0, 0, 0], [1, 1, 1]]
-    """
-    chained, set_aside = _order_checks(checks, first_parity)
-    solved = {bit for bit, _ in chained}
-    candidates = [bit for bit in range(checks.width - 1, first_parity - 1, -1) if bit not in solved]
-    dense = _invert(_effects(chained, set_aside, checks.width), candidates, checks.width, len(set_aside))
-    steps = [*chained, *enumerate(set_aside, checks.width), *dense, *chained] if dense else chained
-    return Encoder(
-        info_positions=np.setdiff1d(np.arange(checks.width), [*solved, *(bit for bit, _ in dense)]),
-        targets=np.array([bit for bit, _ in steps], np.uint32),
-        starts=np.cumsum([0, *(len(sources) for _, sources in steps)]).astype(np.uint32),
-        sources=np.fromiter(chain.from_iterable(sources for _, sources in steps), np.uint32),
-        rows=checks.width + len(set_aside),
-    )
 
 
 def _order_checks(checks: Checks, first_parity: int) -> tuple[list[_Step], list[list[int]]]:

@@ -79,13 +79,7 @@ def nr_checks(info_bits: int, sent_bits: int) -> tuple[Checks, np.ndarray]:
     first_parity = _INFO_COLUMNS[base_graph] * lifting
     kept = (rows < parity_bits) & ((columns < info_bits) | (columns >= first_parity))
     columns[columns >= first_parity] -= first_parity - info_bits
-    checks = Checks.from_ones(rows[kept], columns[kept], info_bits + parity_bits)
-    if not checks.recoverable(sent)[:info_bits].all():
-        raise InputError(
-            f"the rate is too high: {sent_bits} sent bits do not let the decoder recover the "
-            f"{punctured} punctured ones, even without noise; send more bits"
-        )
-    return checks, sent
+    return Checks.from_ones(rows[kept], columns[kept], info_bits + parity_bits), sent
 
 
 def base_graph_note(info_bits: int, sent_bits: int) -> str:

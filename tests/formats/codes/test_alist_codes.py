@@ -42,7 +42,7 @@ def test_any_matrix_encodes_its_whole_null_space(load, seed, padded, density):
     dependent = random.integers(0, 2, (3, len(matrix))) @ matrix % 2
     matrix = random.permutation(np.vstack([matrix, dependent]))
     code = load(alist_text(matrix, padded))
-    assert (code.info_bits, code.sent_bits, code.edges) == (width - binary_rank(matrix), width, matrix.sum())
+    assert (code.info_bits, code.sent_bits) == (width - binary_rank(matrix), width)
     generator = code.encode(np.eye(code.info_bits, dtype=int))
     assert binary_rank(generator) == code.info_bits
     info = random.integers(0, 2, (code.info_bits, 70))

@@ -6,7 +6,7 @@ import pytest
 
 from scmadesign import load_code
 from scmadesign.errors import InputError
-from scmadesign.link.coding.encoder import plan_encoder
+from scmadesign.link.coding.encoder import Encoder
 from scmadesign.link.coding.nr import choose_base_graph, choose_lifting, nr_checks
 
 LIFTINGS = sorted(a << power for a in (2, 3, 5, 7, 9, 11, 13, 15) for power in range(8) if a << power <= 384)
@@ -50,7 +50,7 @@ def test_every_lifting_size_gives_words_that_satisfy_their_checks():
         seen.add((graph, choose_lifting(graph, info_bits)))
         checks, _ = nr_checks(info_bits, sent_bits)
         info = np.random.default_rng(0).integers(0, 2, (info_bits, 3), np.uint8)
-        words = plan_encoder(checks, info_bits).encode(info, np.arange(checks.width))
+        words = Encoder(checks, info_bits).encode(info, np.arange(checks.width))
         assert np.array_equal(words[:info_bits], info)
         assert not np.bitwise_xor.reduceat(words[checks.members], checks.starts[:-1]).any()
     assert seen == {(2, z) for z in LIFTINGS} | {(1, z) for z in LIFTINGS if z >= 14}
