@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,7 +32,6 @@ from scmadesign.version import VERSION
 
 # After Ctrl-C or the time limit, measuring the result may take this long, so that the run ends promptly.
 _LAST_MEASUREMENT_SECONDS = 0.7
-StopReason = Literal["complete", "time-limit", "interrupted"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +46,8 @@ class Construction:
     parameters: alpha and beta, or theta and rho, as given or found. It is empty for the other families.
     angles: in radians, (N, J). On its nth resource, user j is rotated by `angles[n, j]`.
     parameter_map: the value at each point of the parameter search, if there was one.
-    stop_reason, seconds: why the construction ended, and how long it took.
+    stop_reason: `complete`, `time-limit`, `interrupted`, or `failed` if a worker was lost.
+    seconds: how long the construction took.
 
     >>> built = construct("md-scma")
     >>> built.mother.shape, built.angles.shape, built.stop_reason
@@ -57,7 +57,7 @@ class Construction:
     codebook: Codebook
     med: float
     seconds: float
-    stop_reason: StopReason
+    stop_reason: str
     resource_distances: tuple[float | None, ...]
     mother: np.ndarray
     mother_distance: float
@@ -153,7 +153,7 @@ def build(
     with keep_search(run, _settings(request, counts, run.seed)) as keeper:
         keeper.carry_on(clock.now() - request.began)
         work = Stages(request, counts, keeper)
-        keeper.so_far = lambda _: _result(work, "interrupted") if work.has_found_any else None
+        keeper.so_far = lambda reason: _result(work, reason) if work.has_found_any else None
         result = _result(work, "complete" if work.advance() else "time-limit")
     if result.stop_reason == "time-limit" and not work.has_found_any:
         message = f"{option('time_limit')} ended the run before its first step: the codebook is not optimised"
@@ -185,7 +185,7 @@ def _settings(request: Request, restarts: Mapping[str, int], seed: int) -> dict[
     }
 
 
-def _result(run: Stages, stop_reason: StopReason) -> Construction:
+def _result(run: Stages, stop_reason: str) -> Construction:
     request, keeper = run.request, run.keeper
     seconds = _LAST_MEASUREMENT_SECONDS + (0 if stop_reason == "interrupted" else max(keeper.seconds_left, 0))
     with clock.within(seconds):

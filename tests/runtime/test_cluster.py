@@ -46,6 +46,8 @@ def test_commands_give_the_local_results(cli, address):
     assert cli("optimize", "--J", 5, "--starts", 16, "--scheduler", address).status == 0
     with ThreadPoolExecutor(1) as executor:
         assert sd.load("codebook.h5") == sd.optimize(users=5, starts=16, executor=executor).codebook
+    assert cli(*f"construct cm --rotation scw --restarts 8 --force --scheduler {address}".split()).status == 0
+    assert sd.load("codebook.h5") == sd.construct("cm", rotation="scw", restarts=8).codebook
 
 
 @pytest.mark.parametrize("options", ["--code nr:40/100 --rate 0.4", "--sampling importance"])
