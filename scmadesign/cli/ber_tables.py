@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from scmadesign.cli.console import print_table, say
-from scmadesign.cli.simulating import View
+from scmadesign.cli.simulating import Simulation
 from scmadesign.counts.coded_points import CodedPoint
 from scmadesign.counts.crossing import Crossing
 from scmadesign.counts.curves import Curve, axis_label, crossings_with_warnings, shown_metric
@@ -16,16 +16,16 @@ from scmadesign.errors import counted
 from scmadesign.formats.results.comparing import gains_over_each
 
 
-def curve_records(curves: Sequence[Curve], view: View) -> list[dict[str, Any]]:
+def curve_records(curves: Sequence[Curve], options: Simulation) -> list[dict[str, Any]]:
     """The curves as JSON values, with what each needs for the target and its gain over the last codebook."""
-    records, metric = [curve.to_dict() for curve in curves], view.metric or "ber"
-    if view.target_ber is not None:
-        crossings = crossings_with_warnings(curves, view.target_ber, metric)
+    records, metric = [curve.to_dict() for curve in curves], options.metric or "ber"
+    if options.target_ber is not None:
+        crossings = crossings_with_warnings(curves, options.target_ber, metric)
         last = [own for own, curve in zip(crossings, curves, strict=True) if not curve.is_baseline][-1]
         for record, own in zip(records, crossings, strict=True):
             gain = own.gain_over(last)
             record |= {
-                f"target_{metric}": view.target_ber,
+                f"target_{metric}": options.target_ber,
                 "required_db": own.place_db,
                 "required_interval_db": own.interval_db,
                 "required_thin": own.is_thin,
@@ -33,14 +33,14 @@ def curve_records(curves: Sequence[Curve], view: View) -> list[dict[str, Any]]:
                 "gain_interval_db": None if own is last else own.gain_interval_over(last),
                 "gain_thin": gain is not None and (own.is_thin or last.is_thin),
             }
-        if view.gain_of is not None:
-            name, gains = gains_over_each(curves, crossings, view.gain_of)
+        if options.gain_of is not None:
+            name, gains = gains_over_each(curves, crossings, options.gain_of)
             for record, each in zip(records, gains, strict=False):
                 record["gain_of"] = {"name": name, "db": each.place_db, "interval_db": each.interval_db}
     return records
 
 
-def print_curves(curves: Sequence[Curve], view: View, worst_user: bool = False) -> None:
+def print_curves(curves: Sequence[Curve], options: Simulation, worst_user: bool = False) -> None:
     """Print one curve in full or several side by side, then what else was asked for.
 
     worst_user: whether a column with the worst user's BER stands beside the mean.
@@ -49,7 +49,7 @@ def print_curves(curves: Sequence[Curve], view: View, worst_user: bool = False) 
         return
     usual = ["fer", "ber"] if any(isinstance(point, CodedPoint) for point in points) else ["ber"]
     usual += [each for each in ("missed", "false_alarm") if any(point.has(each) for point in points)]
-    metrics = [shown_metric(curves, each) for each in ([view.metric] if view.metric else usual)]
+    metrics = [shown_metric(curves, each) for each in ([options.metric] if options.metric else usual)]
     if len(curves) == 1:
         cells = _print_rows(curves[0].rows(metrics[0], worst_user))
     else:
@@ -57,12 +57,14 @@ def print_curves(curves: Sequence[Curve], view: View, worst_user: bool = False) 
     shown = [point for point in points if point.has(metrics[0])]
     if any(point.extras.get(f"{metrics[0]}_bound", 1) < point.interval_of(metrics[0])[0] for point in shown):
         say("The union bound is for joint maximum-likelihood detection, so another detector can exceed it.")
-    for curve in (each for each in curves if view.per_user and each.ber):
+    for curve in (each for each in curves if options.per_user and each.ber):
         cells += _print_users(curve, "fer" if of_all_users(metrics[0]) == "fer" else "ber")
     for note in footnotes(cells):
         say(note)
-    if view.target_ber is not None:
-        _print_target(curves, view.target_ber, shown_metric(curves, view.metric or "ber"), view.gain_of)
+    if options.target_ber is not None:
+        _print_target(
+            curves, options.target_ber, shown_metric(curves, options.metric or "ber"), options.gain_of
+        )
 
 
 def print_thresholds(curves: Sequence[Curve]) -> None:

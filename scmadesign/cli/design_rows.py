@@ -2,11 +2,8 @@
 
 import math
 import re
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from scmadesign.solvers.comparison.standings import Standing
-    from scmadesign.solvers.run.design import Design
+import scmadesign as sd
 
 _ROLES = {
     "start": "your start",
@@ -16,7 +13,7 @@ _ROLES = {
 }
 
 
-def objective_rows(design: "Design") -> list[tuple[str, str]]:
+def objective_rows(design: "sd.Design") -> list[tuple[str, str]]:
     """Each line has a label and a text."""
     asked = design.codebook.provenance.parameters
     rows = [(name, f"{value:.3f}") for name, value in design.extras.items()]
@@ -45,7 +42,7 @@ def objective_rows(design: "Design") -> list[tuple[str, str]]:
     return rows
 
 
-def _has_stronger_as_rival(design: "Design") -> bool:
+def _has_stronger_as_rival(design: "sd.Design") -> bool:
     """Whether a rival, which is named after its file, is the public codebook that the catalogue lacks."""
     words = re.split("[ /]", design.stronger_published or "")
     return any(each.role == "rival" and f"{each.name}.mat" in words for each in design.standings)
@@ -60,7 +57,7 @@ def gain_text(gain: float, low: float, high: float, is_factor: bool) -> str:
     return (factor if is_factor else _level(gain, low, high)) + ", so they may tie" * may_tie
 
 
-def _error_rate(standing: "Standing") -> str:
+def _error_rate(standing: "sd.Standing") -> str:
     rate, (low, high) = standing.value, standing.interval
     return f"{rate:.2e} (95% interval {low:.2e} to {high:.2e})" if rate else f"< {high:.1e} (no errors)"
 

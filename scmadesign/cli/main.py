@@ -89,6 +89,8 @@ def run(arguments: list[str]) -> int:
 def main() -> NoReturn:
     """Entry point. SIGTERM ends a run as Ctrl-C does, but with its own status, 143."""
     signals.interrupt_on_signals()
+    # At Python's default of 700 new objects, the garbage collector runs hundreds of times during the imports.
+    gc.set_threshold(10_000)
     os.environ.setdefault(ACCELERATE_THREADS, "1")
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

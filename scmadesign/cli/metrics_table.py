@@ -1,26 +1,23 @@
 """The table of codebooks' metrics, and the note on those that were too costly to find."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
+import scmadesign as sd
 from scmadesign.cli.console import print_table, warn
-
-if TYPE_CHECKING:
-    from scmadesign.api.evaluation import Evaluation
 
 _LEFT_OUT = "-"
 # The rows that stand above error rates.
 _BRIEF = ("MED", "MPD", "PAPR (dB)")
 
 
-def print_metrics(results: list["Evaluation"], is_brief: bool) -> None:
+def print_metrics(results: list["sd.Evaluation"], is_brief: bool) -> None:
     """Print a column for each codebook, with all its metrics or only the main three."""
     columns = [_column(result) for result in results]
     rows = [[label, *(column[label] for column in columns)] for label in (_BRIEF if is_brief else columns[0])]
     print_table(["", *(result.name for result in results)], rows)
 
 
-def note_costly_metrics(results: list["Evaluation"]) -> None:
+def note_costly_metrics(results: list["sd.Evaluation"]) -> None:
     """Say on standard error which figures of the full table are missing, and why."""
     for result in results:
         figures = result.metrics
@@ -34,7 +31,7 @@ def note_costly_metrics(results: list["Evaluation"]) -> None:
             warn(f"{result.name}: left out as too costly to search for: {', '.join(names)}")
 
 
-def _column(result: "Evaluation") -> dict[str, str]:
+def _column(result: "sd.Evaluation") -> dict[str, str]:
     from scmadesign.codebook import sizes_text
     from scmadesign.geometry.metrics import NEAR_MARGIN, range_text
 

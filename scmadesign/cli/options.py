@@ -120,13 +120,3 @@ class Shape:
         """The options that were given, as the library's functions take them."""
         size = self.sizes[0] if len(self.sizes) == 1 else self.sizes or None
         return {key: value for key, value in (vars(self) | {"size": size}).items() if value is not None}
-
-
-@dataclass(frozen=True)
-class Where:
-    """Where a long command's work runs."""
-
-    workers: Annotated[int | None, Option(help="Parallel workers.  [default: all cores]")] = None
-    scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
-    ] = None

@@ -1,6 +1,7 @@
 """What the long commands share: reserved outputs, a checkpoint beside them, and keeping unfinished work."""
 
 import contextlib
+import io
 import os
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
@@ -15,7 +16,7 @@ from scmadesign.errors import ComputationError, InputError, refuse_unless, requi
 from scmadesign.plots.styles import STYLES
 from scmadesign.runtime import signals
 from scmadesign.runtime.cluster import dask_executor
-from scmadesign.runtime.files import check_writable, require_closed
+from scmadesign.runtime.files import check_writable, require_closed, write_atomically
 from scmadesign.runtime.reservations import reserved
 
 # Each output's path, if it was asked for, and the extensions that its name may end in.
@@ -24,18 +25,16 @@ Outputs = list[tuple[Path | None, Collection[str]]]
 
 @dataclass(frozen=True)
 class Job:
-    """What to do about the files of an earlier run."""
+    """Where a long command's work runs, and what to do about the files of an earlier run."""
 
+    workers: Annotated[int | None, Option(help="Parallel workers.  [default: all cores]")] = None
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+    ] = None
     resume: Annotated[bool, Option("--resume", help="Continue the interrupted run with this output.")] = False
     force: options.Force = False
 
-    def run(
-        self,
-        work: Callable[..., Any],
-        store: Callable[[Any], bool | None],
-        outputs: Outputs,
-        where: options.Where | None = None,
-    ) -> None:
+    def run(self, work: Callable[..., Any], store: Callable[[Any], bool | None], outputs: Outputs) -> None:
         """Call `work` with the run's keywords, and `store` (write and print) its result.
 
         After Ctrl-C or a lost worker, the result so far is stored instead. The checkpoint lies beside the
@@ -44,11 +43,13 @@ class Job:
         """
         with reserved(*dict.fromkeys(path for path, _ in outputs)), contextlib.ExitStack() as stack:
             checkpoint = self._prepare(outputs)
-            keywords: dict[str, Any] = {"checkpoint": checkpoint, "resume": self.resume}
-            if where is not None:
-                keywords["workers"] = where.workers
-                if where.scheduler is not None:
-                    keywords["executor"] = stack.enter_context(dask_executor(where.scheduler))
+            keywords: dict[str, Any] = {
+                "checkpoint": checkpoint,
+                "resume": self.resume,
+                "workers": self.workers,
+            }
+            if self.scheduler is not None:
+                keywords["executor"] = stack.enter_context(dask_executor(self.scheduler))
             try:
                 with live_progress() as progress:
                     result = work(progress=progress, **keywords)
@@ -98,6 +99,13 @@ def check_style(plot: Path | None, style: str | None) -> None:
     if style is not None:
         require_choice("style", style, STYLES)
         refuse_unless(plot is not None, "with --plot", style=style)
+
+
+def save_picture(axes: Any, path: Path) -> None:
+    """Write the figure that holds these axes, in the format that the path's extension names."""
+    buffer = io.BytesIO()
+    axes.figure.savefig(buffer, format=path.suffix[1:].lower())
+    write_atomically(path, buffer.getvalue())
 
 
 def _advice(checkpoint: Path | None) -> str:

@@ -4,18 +4,16 @@ import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Option
 
+import scmadesign as sd
 from scmadesign.cli import options
-from scmadesign.cli.running import Job, check_style
+from scmadesign.cli.running import Job, check_style, save_picture
 from scmadesign.counts.metric_names import METRIC_NAMES
 from scmadesign.errors import InputError, option, refuse_unless, require_choice, require_number
 from scmadesign.plots.styles import FIGURE_FORMATS
-
-if TYPE_CHECKING:
-    from scmadesign.counts.curves import Curve
 
 UnionBound = Annotated[
     bool | None,
@@ -33,8 +31,8 @@ Thin = Annotated[
 
 
 @dataclass(frozen=True, kw_only=True)
-class View:
-    """The options that decide what the tables and the JSON show of the curves."""
+class Simulation:
+    """The options of every simulation."""
 
     target_ber: Annotated[
         float | None,
@@ -46,12 +44,6 @@ class View:
     gain_of: options.GainOf = None
     per_user: Annotated[bool, Option("--per-user", help="Show each user's error rate.")] = False
     metric: options.Metric = None
-
-
-@dataclass(frozen=True, kw_only=True)
-class Simulation(View):
-    """The options of every simulation."""
-
     min_errors: Annotated[
         float | None,
         Option(
@@ -90,7 +82,6 @@ class Simulation(View):
         ),
     ] = None
     seed: options.Seed = 0
-    where: options.Where
     job: Job
     as_json: options.Json = False
 
@@ -131,16 +122,16 @@ class Simulation(View):
         check_style(self.plot, self.style)
         if self.thin is not None and self.plot is None:
             raise InputError(f"{option('thin', self.thin)} applies only with --plot")
-        if self.metric is not None:
-            require_choice("metric", self.metric, METRIC_NAMES)
-            if self.metric in ("missed", "false_alarm"):
-                refuse_unless(False, "to the BER, SER and FER", target_ber=self.target_ber)
-                if not silent:
-                    raise InputError(f"--metric {self.metric} needs silent users: give --activity")
-            if self.metric == "fer" and not coded:
-                raise InputError("--metric fer needs frames, which only a link with a channel code has")
+        metric = "ber" if self.metric is None else self.metric
+        require_choice("metric", metric, METRIC_NAMES)
+        if metric in ("missed", "false_alarm"):
+            refuse_unless(False, "to the BER, SER and FER", target_ber=self.target_ber)
+            if not silent:
+                raise InputError(f"--metric {metric} needs silent users: give --activity")
+        if metric == "fer" and not coded:
+            raise InputError("--metric fer needs frames, which only a link with a channel code has")
 
-        def store(curves: Sequence["Curve"]) -> bool:
+        def store(curves: Sequence["sd.Curve"]) -> bool:
             try:
                 if self.output is not None:
                     is_table = self.output.suffix.lower() == ".tex"
@@ -148,21 +139,14 @@ class Simulation(View):
             finally:  # A failed write must not lose the counts.
                 show(curves)
             if self.plot is not None and any(curve.ber for curve in curves):
-                from scmadesign.plots.ber import plot_ber
-                from scmadesign.plots.canvas import save_figure
-
-                metric = self.metric or "ber"
                 having = [each for each in curves if any(point.has(metric) for point in each.ber)]
-                ax = plot_ber(having, metric=metric, thin=self.thin is not False, style=self.style)
-                save_figure(ax.figure, self.plot)
+                ax = sd.plot_ber(having, metric=metric, thin=self.thin is not False, style=self.style)
+                save_picture(ax, self.plot)
             elif self.plot is not None and all(curve.information_bits() for curve in curves):
-                from scmadesign.plots.canvas import save_figure
-                from scmadesign.plots.rates import plot_rate
-
-                save_figure(plot_rate(curves, style=self.style).figure, self.plot)
+                save_picture(sd.plot_rate(curves, style=self.style), self.plot)
             return any("stop_reason" in curve.settings for curve in curves)
 
         stated = ("min_errors", "max_bits", "precision", "time_limit", "seed")
-        target = {} if self.target_ber is None else {f"target_{self.metric or 'ber'}": self.target_ber}
+        target = {} if self.target_ber is None else {f"target_{metric}": self.target_ber}
         work = functools.partial(simulate, **target, **{key: getattr(self, key) for key in stated})
-        self.job.run(work, store, [(self.output, RESULTS_FORMATS), (self.plot, FIGURE_FORMATS)], self.where)
+        self.job.run(work, store, [(self.output, RESULTS_FORMATS), (self.plot, FIGURE_FORMATS)])

@@ -1,4 +1,4 @@
-"""What every picture is drawn with: styled figures that need no display, text that stays text, and saving.
+"""What every picture is drawn with: styled figures that need no display, legends, and plain text.
 
 A new picture gets both styles like this:
 
@@ -21,20 +21,18 @@ import inspect
 import io
 import math
 from collections.abc import Callable, Iterator, Sequence
-from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 from matplotlib import rc_context
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure, SubFigure
+from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 from matplotlib.transforms import ScaledTranslation
 
 from scmadesign.errors import InputError, printable, require_choice
-from scmadesign.plots.styles import FIGURE_FORMATS, STYLES, Style
-from scmadesign.runtime.files import PathLike, check_writable, write_atomically
+from scmadesign.plots.styles import STYLES, Style
 
 DASHES = ("-", "--", "-.", ":")
 # A legend's sample of this length shows a dash and a dot on each side of its marker.
@@ -225,11 +223,3 @@ def add_title(ax: Axes, name: str, subject: str) -> None:
     """Put `titled` above the axes, in a style that has titles."""
     if current_style().titles:
         ax.set_title(titled(name, subject))
-
-
-def save_figure(figure: Figure | SubFigure, path: PathLike) -> None:
-    """Write a figure atomically, in the format that its extension names."""
-    check_writable(path, True, FIGURE_FORMATS)
-    buffer = io.BytesIO()
-    figure.figure.savefig(buffer, format=Path(path).suffix[1:].lower())
-    write_atomically(path, buffer.getvalue())

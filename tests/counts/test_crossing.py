@@ -10,7 +10,8 @@ from known_curves import bpsk, drawn_curve
 from results_samples import coded_curve, curve, point, transmitted
 
 from scmadesign.cli.ber_tables import curve_records, print_curves
-from scmadesign.cli.simulating import View
+from scmadesign.cli.running import Job
+from scmadesign.cli.simulating import Simulation
 from scmadesign.counts.crossing import find_crossing
 from scmadesign.errors import shell_wording
 
@@ -104,7 +105,9 @@ def test_a_target_that_suits_frames_suggests_them():
     with pytest.warns(UserWarning, match="if you meant the frame error rate, give metric='fer'"):
         assert coded_curve().required_db(0.05) is None
     with shell_wording(), pytest.warns(UserWarning, match="give --metric fer"):
-        assert curve_records([coded_curve()], View(target_ber=0.05))[0]["required_db"] is None
+        assert (
+            curve_records([coded_curve()], Simulation(target_ber=0.05, job=Job()))[0]["required_db"] is None
+        )
 
 
 def test_an_answer_from_a_thin_point_is_marked_and_so_is_a_gain_over_it(capsys):
@@ -112,8 +115,8 @@ def test_an_answer_from_a_thin_point_is_marked_and_so_is_a_gain_over_it(capsys):
     with pytest.warns(UserWarning, match="too few independent errors at 4"):
         assert thin.required_db(1e-3) == pytest.approx(1)
     with pytest.warns(UserWarning, match="mine: .* too few independent errors at 4"):
-        records = curve_records([firm, thin], View(target_ber=1e-3))
-        print_curves([firm, thin], View(target_ber=1e-3))
+        records = curve_records([firm, thin], Simulation(target_ber=1e-3, job=Job()))
+        print_curves([firm, thin], Simulation(target_ber=1e-3, job=Job()))
     assert [(each["required_thin"], each["gain_thin"]) for each in records] == [(False, True), (True, True)]
     *_, first, second, note = (line.split() for line in capsys.readouterr().out.splitlines())
     assert (first[1], {first[5], second[5]}, second[1], note[0]) == ("1.00", {"-", "0.00?"}, "1.00?", "?")
@@ -123,7 +126,7 @@ def test_a_gain_has_its_interval_in_python_json_and_the_table(capsys):
     mine, other = curve(point(0, 10**4), point(1, 100)), curve(point(3, 10**4), point(4, 100))
     low, high = mine.gain_interval_db(other, 1e-3)
     assert 2 < low < mine.gain_db(other, 1e-3) < high < 4
-    records = curve_records([mine, other], View(target_ber=1e-3))
+    records = curve_records([mine, other], Simulation(target_ber=1e-3, job=Job()))
     assert [each["gain_interval_db"] for each in records] == [(low, high), None]
-    print_curves([mine, other], View(target_ber=1e-3))
+    print_curves([mine, other], Simulation(target_ber=1e-3, job=Job()))
     assert capsys.readouterr().out.splitlines()[-1].endswith(f"{low:.2f} to {high:.2f}")

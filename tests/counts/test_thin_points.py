@@ -14,7 +14,8 @@ from scipy.io import loadmat
 
 import scmadesign as sd
 from scmadesign.cli.ber_tables import print_curves
-from scmadesign.cli.simulating import View
+from scmadesign.cli.running import Job
+from scmadesign.cli.simulating import Simulation
 
 
 def failing(transmissions, users=1, level=3.0):
@@ -54,7 +55,7 @@ def test_importance_sampling_goes_by_its_effective_blocks():
 
 @pytest.mark.parametrize("curves", [[CODED], [CODED, CODED]])
 def test_the_terminal_marks_thin_rates_and_shows_no_rate_as_zero(curves, capsys):
-    print_curves(curves, View(per_user=True), worst_user=True)
+    print_curves(curves, Simulation(per_user=True, job=Job()), worst_user=True)
     out = capsys.readouterr().out
     rows = [line.split() for line in out.splitlines()]
     assert all(row[1][-1] != "?" for row in rows if row[0] == "1")

@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 from scmadesign import BerPoint, Curve, InputError, save_results
+from scmadesign.cli.running import save_picture
 from scmadesign.counts.estimates import LIMIT_MEANING
 from scmadesign.plots.ber import plot_ber
-from scmadesign.plots.canvas import save_figure
 
 
 def point(level, errors, **extras):
@@ -109,7 +109,7 @@ def test_names_are_drawn_as_they_are_written():
 
 @pytest.mark.parametrize(("name", "start"), [("a.png", b"\x89PNG"), ("a.PDF", b"%PDF"), ("a.svg", b"<?xml")])
 def test_each_format_is_written(name, start, tmp_path):
-    save_figure(plot_ber(curve()).figure, tmp_path / name)
+    save_picture(plot_ber(curve()), tmp_path / name)
     content = (tmp_path / name).read_bytes()
     assert content.startswith(start) and b"/Type3" not in content
 

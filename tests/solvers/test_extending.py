@@ -117,7 +117,7 @@ def test_a_new_objective_has_its_own_option_and_result(monkeypatch, cli):
     assert "--resource 1" in result.codebook.provenance.parameters["command"]
     with pytest.raises(sd.InputError, match="resource applies only to objective='quiet'"):
         design(resource=1)
-    monkeypatch.setattr("scmadesign.solvers.optimize.optimize", lambda *_, **__: result)
+    monkeypatch.setattr("scmadesign.optimize", lambda *_, **__: result)
     assert f"leakage {leakage:.3f}" in " ".join(cli("optimize").out.split())
     assert cli("optimize", "--json", "--force").json["leakage"] == result.extras["leakage"]
 

@@ -169,7 +169,7 @@ def test_no_gain_is_printed_over_a_weak_published_codebook(cli, monkeypatch):
     monkeypatch.setattr("scmadesign.solvers.comparison.rivals.catalogue", lambda: entries)
     found = design(size=8, objective="ber", ebn0_db=13)
     assert by_role(found)["published"].gain is None and by_role(found)["catalogue"].gain == 1
-    monkeypatch.setattr("scmadesign.solvers.optimize.optimize", lambda *_, **__: found)
+    monkeypatch.setattr("scmadesign.optimize", lambda *_, **__: found)
     text = " ".join(cli("optimize").out.split())
     assert "LPCB_A84.mat" in text and "--rival" in text and "a factor of" not in text
 

@@ -6,6 +6,7 @@ from typing import Annotated
 
 from typer import Option
 
+import scmadesign as sd
 from scmadesign.cli import options
 from scmadesign.cli.console import print_fields, print_json
 
@@ -20,9 +21,8 @@ def command(
 
     Example: scmadesign bound --J 6 --K 4 --M 8
     """
-    from scmadesign.solvers.bounds.dual import bound
 
-    result = bound(**shape.keywords(), solver=solver, power=power)
+    result = sd.bound(**shape.keywords(), solver=solver, power=power)
     if as_json:
         fields = dataclasses.asdict(result)
         print_json({"bound": fields.pop("value"), **fields})

@@ -1,18 +1,16 @@
 """`scmadesign ciama`."""
 
 import functools
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Option
 
+import scmadesign as sd
 from scmadesign.cli import options, simulating
 from scmadesign.cli.console import print_json, print_table, say
 from scmadesign.cli.parsing import parse_numbers
 from scmadesign.errors import refuse_unless
 from scmadesign.link.options import ReceiverOptions
-
-if TYPE_CHECKING:
-    from scmadesign.antennas.ciama.simulation import CiamaCurve
 
 _CODEBOOK_HELP = (
     "Files or catalogue names. Each antenna superimposes all a codebook's users.  [default: one-bit]"
@@ -55,13 +53,12 @@ def command(
 
     Example: scmadesign ciama --scheme ciama,stbc-scma,bia-mmse,alamouti --plot ciama.pdf
     """
-    from scmadesign.antennas.ciama.simulation import ciama
     from scmadesign.cli.ber_tables import curve_records, print_curves
     from scmadesign.formats.loading import load_all
 
     refuse_unless(bool(codebooks), "to a codebook file", layout=layout, variable=variable)
     simulate = functools.partial(
-        ciama,
+        sd.ciama,
         load_all(codebooks, layout=layout, variable=variable) if codebooks else None,
         None if ebn0 is None else parse_numbers("--ebn0", ebn0),
         scheme=scheme.replace(",", " ").split(),
@@ -75,7 +72,7 @@ def command(
         full_chain=full_chain,
     )
 
-    def show(curves: list["CiamaCurve"]) -> None:
+    def show(curves: list["sd.CiamaCurve"]) -> None:
         if simulation.as_json:
             records = curve_records(curves, simulation)
             print_json(records[0] | ({"curves": records} if len(records) > 1 else {}))
@@ -93,7 +90,7 @@ def command(
     simulation.run(simulate, show)
 
 
-def _row(curve: "CiamaCurve") -> list[str]:
+def _row(curve: "sd.CiamaCurve") -> list[str]:
     settings = curve.settings
     rounds = f", {settings['iterations']} iterations" if "iterations" in settings else ""
     return [

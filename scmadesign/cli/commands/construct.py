@@ -3,20 +3,18 @@
 import functools
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
+import scmadesign as sd
 from scmadesign.cli import options
 from scmadesign.cli.console import print_fields, print_json
 from scmadesign.cli.parsing import parse_numbers
-from scmadesign.cli.running import Job, check_style
+from scmadesign.cli.running import Job, check_style, save_picture
 from scmadesign.errors import InputError
 from scmadesign.formats.known import WRITTEN
 from scmadesign.plots.styles import FIGURE_FORMATS
-
-if TYPE_CHECKING:
-    from scmadesign.solvers.families.construct import Construction
 
 _FAMILY = (
     "star-qam (points on rings), md-scma (rotated, interleaved PAM), gam or gam-zero-papr (golden angle "
@@ -63,7 +61,6 @@ def command(
     seed: Annotated[int | None, Option(help="Seed of those random starts.  [default: 0]")] = None,
     time_limit: Annotated[float | None, Option(metavar="SECONDS", help=_TIME_LIMIT)] = None,
     output: options.CodebookOutput = Path("codebook.h5"),
-    where: options.Where,
     job: Job,
     as_json: options.Json = False,
 ) -> None:
@@ -78,7 +75,6 @@ def command(
     Example: scmadesign construct md-scma --rotation scw -o md.h5
     """
     from scmadesign.formats.limits import require_entries
-    from scmadesign.formats.writing import save
     from scmadesign.solvers.families.construct import build
     from scmadesign.solvers.families.request import Request
 
@@ -100,20 +96,16 @@ def command(
     if plot is not None and not request.grids:
         raise InputError("--plot draws a parameter search, and there is none: see --search in the help")
 
-    def store(result: "Construction") -> None:
-        save(result.codebook, output)
+    def store(result: "sd.Construction") -> None:
+        sd.save(result.codebook, output)
         if plot is not None:
-            from scmadesign.plots.canvas import save_figure
-            from scmadesign.plots.parameter_map import plot_parameter_map
-
-            save_figure(plot_parameter_map(result, style=style).figure, plot)
+            save_picture(sd.plot_parameter_map(result, style=style), plot)
         (print_json if as_json else _print_summary)(_record(result, output))
 
-    job.run(functools.partial(build, request), store, [(output, WRITTEN), (plot, FIGURE_FORMATS)], where)
+    job.run(functools.partial(build, request), store, [(output, WRITTEN), (plot, FIGURE_FORMATS)])
 
 
-def _record(result: "Construction", output: Path) -> dict[str, Any]:
-    from scmadesign.codebook import Codebook
+def _record(result: "sd.Construction", output: Path) -> dict[str, Any]:
     from scmadesign.geometry.metrics import mpd, papr_db
 
     codebook = result.codebook
@@ -130,7 +122,7 @@ def _record(result: "Construction", output: Path) -> dict[str, Any]:
         "mother_distance": result.mother_distance,
         "resource_distances": result.resource_distances,
         # Rotations leave product distances as they are, and all users' pairs could fill the memory.
-        "mpd": mpd(Codebook([result.mother])),
+        "mpd": mpd(sd.Codebook([result.mother])),
         "papr_db": papr_db(codebook),
         "stop_reason": result.stop_reason,
         "seconds": result.seconds,

@@ -5,6 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+import scmadesign as sd
 from scmadesign.cli import options
 from scmadesign.cli.console import print_json, say
 from scmadesign.cli.parsing import parse_labels
@@ -51,10 +52,9 @@ def command(
 
     Example: scmadesign convert huang huang.mat
     """
-    from scmadesign.api.converting import convert
     from scmadesign.codebook import sizes_text
 
-    loaded = convert(
+    loaded = sd.convert(
         sources,
         target,
         layout=layout,

@@ -3,10 +3,11 @@
 import functools
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Option
 
+import scmadesign as sd
 from scmadesign.cli import options, simulating
 from scmadesign.cli.console import print_json, say
 from scmadesign.cli.groups import parse_vary
@@ -15,9 +16,6 @@ from scmadesign.cli.parsing import parse_fraction, parse_numbers
 from scmadesign.cli.running import protect_inputs
 from scmadesign.errors import refuse_unless
 from scmadesign.link.options import LinkOptions
-
-if TYPE_CHECKING:
-    from scmadesign.api.evaluation import Evaluation
 
 _EBN0_HELP = "Eb/N0 in dB: 0:2:12 or 6,8,10.  [default: suits the link]"
 _ESN0_HELP = "In place of --ebn0: the energy of one user's codeword over the noise power, in dB."
@@ -62,7 +60,6 @@ def command(
 
     Example: scmadesign evaluate huang deka --ebn0 0:2:10 --plot ber.pdf
     """
-    from scmadesign.api.evaluation import evaluate
     from scmadesign.cli.ber_tables import curve_records, print_curves, print_sum_rates, print_thresholds
     from scmadesign.counts.tables import link_phrases, shared_settings
     from scmadesign.formats.loading import load_all
@@ -77,14 +74,14 @@ def command(
     if not ber:
         points = {"ebn0": ebn0, "esn0": esn0, "sum_rate": sum_rate, "code": link.get("code")}
         beside = {"sampling": sampling, "union_bound": union_bound is not None, "plot": simulation.plot}
-        of_run = {"scheduler": simulation.where.scheduler, "vary": vary} if rate is None else {}
+        of_run = {"scheduler": simulation.job.scheduler, "vary": vary} if rate is None else {}
         where = "to a simulation, and --no-ber gives the metrics alone"
         refuse_unless(False, where, **points, **beside, **of_run, **shown)
     elif (sum_rate or rate is not None) and not coded:
         where = f"with --code, since {'--sum-rate' if sum_rate else '--rate'} alone counts no errors"
         refuse_unless(False, where, **shown, plot=None if sum_rate or ebn0 or esn0 else simulation.plot)
     simulate: Callable[..., Any] = functools.partial(
-        evaluate,
+        sd.evaluate,
         load_all(codebooks, layout=layout, variable=variable, graph=graph),
         [] if not ber else None if ebn0 is None else parse_numbers("--ebn0", ebn0),
         esn0_db=None if esn0 is None else parse_numbers("--esn0", esn0),
@@ -98,7 +95,7 @@ def command(
         analytic=analytic,
     )
 
-    def show(results: list["Evaluation"]) -> None:
+    def show(results: list["sd.Evaluation"]) -> None:
         own = [each for each in results if not each.is_baseline]
         # A codebook may have a curve for each varied value, and its metrics come once.
         measured = list({id(each.metrics): replace(each, name=each.codebook.name) for each in own}.values())

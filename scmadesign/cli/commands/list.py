@@ -2,15 +2,13 @@
 
 import dataclasses
 import itertools
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Option
 
+import scmadesign as sd
 from scmadesign.cli import options
 from scmadesign.cli.console import print_json, print_table, say
-
-if TYPE_CHECKING:
-    from scmadesign.codebooks.catalogue import CatalogueEntry
 
 # Most papers are about this many users and resources, so those entries come first.
 _USUAL_SYSTEM = 6, 4
@@ -24,9 +22,8 @@ def command(
 
     Example: scmadesign list --all
     """
-    from scmadesign.codebooks.catalogue import catalogue
 
-    entries = catalogue()
+    entries = sd.catalogue()
     if as_json:
         print_json([dataclasses.asdict(entry) for entry in entries])
         return
@@ -53,11 +50,11 @@ def command(
         say(f"[{number}] {citation}")
 
 
-def _order(entry: "CatalogueEntry") -> tuple[object, ...]:
+def _order(entry: "sd.CatalogueEntry") -> tuple[object, ...]:
     system = entry.users, entry.resources
     return system != _USUAL_SYSTEM, system, len(set(entry.sizes)), entry.sizes, not entry.is_published
 
 
-def _size(entry: "CatalogueEntry") -> str:
+def _size(entry: "sd.CatalogueEntry") -> str:
     sizes = entry.sizes if len(set(entry.sizes)) > 1 else [entry.size]
     return f"{entry.users}, {entry.resources}, {'/'.join(map(str, sizes))}"

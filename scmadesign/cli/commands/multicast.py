@@ -2,18 +2,16 @@
 
 import functools
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Option
 
+import scmadesign as sd
 from scmadesign.cli import options, simulating
 from scmadesign.cli.console import print_json, print_table, say
 from scmadesign.cli.parsing import parse_numbers, parse_whole_or_real
 from scmadesign.errors import refuse_unless
 from scmadesign.link.options import ReceiverOptions
-
-if TYPE_CHECKING:
-    from scmadesign.counts.curves import Curve
 
 _CODEBOOK_HELP = "Files or catalogue names. Each user of a codebook is a multicast group.  [default: huawei]"
 _SNR_HELP = (
@@ -97,7 +95,6 @@ def command(
 
     Example: scmadesign multicast --precoder cs,ccs,random --snr 0:5:20 --plot multicast.pdf
     """
-    from scmadesign.antennas.multicast.simulation import multicast
     from scmadesign.cli.ber_tables import curve_records, print_curves
     from scmadesign.formats.loading import load_all
 
@@ -107,7 +104,7 @@ def command(
     )
     refuse_unless(bool(codebooks), "to a codebook file", layout=layout, variable=variable)
     simulate = functools.partial(
-        multicast,
+        sd.multicast,
         load_all(codebooks or "huawei", layout=layout, variable=variable),
         snr_db,
         ebn0_db=ebn0_db,
@@ -126,7 +123,7 @@ def command(
         **receiver,  # type: ignore[arg-type]  # In the shell, a detector is a name.
     )
 
-    def show(curves: list["Curve"]) -> None:
+    def show(curves: list["sd.Curve"]) -> None:
         if simulation.as_json:
             first, *others = curve_records(curves, simulation)
             print_json(first | ({"curves": [first, *others]} if others else {}))
@@ -142,7 +139,7 @@ def command(
     simulation.run(simulate, show)
 
 
-def _print_settings(curves: list["Curve"]) -> None:
+def _print_settings(curves: list["sd.Curve"]) -> None:
     def cell(value: object) -> str:
         if isinstance(value, bool):
             return "yes" if value else "no"

@@ -3,10 +3,11 @@
 import functools
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Option
 
+import scmadesign as sd
 from scmadesign.cli import options
 from scmadesign.cli.console import print_fields, print_json
 from scmadesign.cli.design_rows import objective_rows
@@ -15,9 +16,6 @@ from scmadesign.cli.running import Job, protect_inputs
 from scmadesign.errors import counted
 from scmadesign.formats.known import WRITTEN
 from scmadesign.link.options import LinkOptions
-
-if TYPE_CHECKING:
-    from scmadesign.solvers.run.design import Design
 
 _INIT_HELP = (
     "The codebook to start from: a file or a catalogue name. With random, no catalogue entry takes part in a "
@@ -88,7 +86,6 @@ def command(
     output: options.CodebookOutput = Path("codebook.h5"),
     layout: options.Layout = None,
     variable: options.Variable = None,
-    where: options.Where,
     job: Job,
     as_json: options.Json = False,
 ) -> None:
@@ -101,16 +98,14 @@ def command(
     Examples: scmadesign optimize --J 6 --init deka
               scmadesign optimize --code nr:512/1024 --outer-iterations 3
     """
-    from scmadesign.formats.loading import load
-    from scmadesign.formats.writing import require_format_for, save
-    from scmadesign.solvers.optimize import optimize
+    from scmadesign.formats.writing import require_format_for
 
     schedule: Any = weights
     if weights is not None and not weights.isalpha():
         numbers = parse_numbers("--weights", weights)
         schedule = numbers if len(numbers) > 1 else numbers[0]
     design = functools.partial(
-        optimize,
+        sd.optimize,
         init,
         layout=layout,
         variable=variable,
@@ -136,18 +131,18 @@ def command(
         seed=seed,
     )
 
-    def store(result: "Design") -> None:
-        save(result.codebook, output)
+    def store(result: "sd.Design") -> None:
+        sd.save(result.codebook, output)
         _show(result, output, as_json)
 
     protect_inputs(output, *link.values(), *rival or ())
     # Some formats cannot hold an M for each user, which must be known before the work begins.
-    sizes = shape.sizes if init in (None, "random") else load(init, layout=layout, variable=variable).sizes
+    sizes = shape.sizes if init in (None, "random") else sd.load(init, layout=layout, variable=variable).sizes
     require_format_for(sizes, output)
-    job.run(design, store, [(output, WRITTEN)], where)
+    job.run(design, store, [(output, WRITTEN)])
 
 
-def _show(result: "Design", output: Path, as_json: bool) -> None:
+def _show(result: "sd.Design", output: Path, as_json: bool) -> None:
     from scmadesign.geometry.metrics import diversity, mpd, papr_db, short_cycles
 
     codebook, simulated = result.codebook, result.simulated

@@ -1,58 +1,40 @@
 """`scmadesign plot`."""
 
-import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+from typing import Annotated, Any
 
 from typer import Option
 
+import scmadesign as sd
 from scmadesign.cli import options, simulating
 from scmadesign.cli.console import print_json, print_table, say
 from scmadesign.cli.parsing import parse_labels, parse_numbers
+from scmadesign.cli.running import save_picture
 from scmadesign.counts.metric_names import METRIC_NAMES
 from scmadesign.errors import InputError, option, refuse_unless, require_choice
 from scmadesign.link.options import ChannelOptions, LinkOptions
 from scmadesign.plots.styles import FIGURE_FORMATS
-
-if TYPE_CHECKING:
-    from scmadesign.geometry.spectrum import Spectrum
-
-
-class _Kind(NamedTuple):
-    """A kind of picture. A new one needs a line in `_KINDS`, and one in the command's help.
-
-    function: the public function that draws it. It takes a list of sources if it takes `labels`.
-    options: the function's keywords that the command passes on, if they are given.
-    """
-
-    function: str
-    options: tuple[str, ...] = ()
-    takes_results: bool = False
-
-    @property
-    def takes_several(self) -> bool:
-        return "labels" in self.options
-
+from scmadesign.runtime.files import check_writable, require_closed
 
 _RATES = tuple(METRIC_NAMES)
+# These kinds draw only results, and the next ones draw results or codebooks.
 _OF_CURVES = (*_RATES, "rate")
+_OF_EITHER = ("bound", "metrics")
+# Each kind of picture, with the options that apply to it. A kind that takes `labels` draws several sources.
+# Its function is `plot_<kind>`, unless `_FUNCTIONS` names another. A new kind also needs a line in the help.
 _KINDS = {
-    **dict.fromkeys(
-        _RATES,
-        _Kind("plot_ber", ("labels", "metric", "union_bound", "thin", "worst_user", "per_user"), True),
-    ),
-    "bound": _Kind(
-        "plot_bounds", ("labels", "metric", "ebn0_db", *ChannelOptions.__annotations__), takes_results=True
-    ),
-    "rate": _Kind("plot_rate", ("labels",), takes_results=True),
-    "metrics": _Kind("plot_metrics", ("labels",), takes_results=True),
-    "spectrum": _Kind("plot_spectrum", ("labels", "count", "max_distance", "tolerance")),
-    "exit": _Kind("plot_exit", ("labels", "ebn0_db", *LinkOptions.__annotations__.keys() - {"worst_user"})),
-    "users": _Kind("plot_users"),
-    "resources": _Kind("plot_resources"),
-    "graph": _Kind("plot_graph"),
-    "history": _Kind("plot_history", ("against",)),
+    **dict.fromkeys(_RATES, ("labels", "metric", "union_bound", "thin", "worst_user", "per_user")),
+    "bound": ("labels", "metric", "ebn0_db", *ChannelOptions.__annotations__),
+    "rate": ("labels",),
+    "metrics": ("labels",),
+    "spectrum": ("labels", "count", "max_distance", "tolerance"),
+    "exit": ("labels", "ebn0_db", *LinkOptions.__annotations__.keys() - {"worst_user"}),
+    "users": (),
+    "resources": (),
+    "graph": (),
+    "history": ("against",),
 }
+_FUNCTIONS = {**dict.fromkeys(_RATES, "plot_ber"), "bound": "plot_bounds"}
 _LINES_SHOWN = 10
 _KIND_HELP = "See above.  [default: ber for results, users for a codebook]"
 _OUTPUT_HELP = "Where the picture goes: .png .pdf .svg .eps  [default: KIND.png]"
@@ -115,10 +97,6 @@ def command(
 
     Example: scmadesign plot mine.h5 theirs.h5 --labels Proposed,Huang --style ieee -o ber.pdf
     """
-    import scmadesign
-    from scmadesign.geometry.spectrum import distance_spectrum
-    from scmadesign.plots import canvas
-    from scmadesign.runtime.files import check_writable, require_closed
 
     if metric is not None:
         require_choice("metric", metric, _RATES)
@@ -139,10 +117,10 @@ def command(
     loaded = _load(sources, kind, layout=layout, variable=variable, graph=graph)
     if kind == "spectrum":
         limits = {key: stated.pop(key) for key in list(stated) if key != "labels"}
-        loaded = [distance_spectrum(each, **limits) for each in loaded]
-    draw = getattr(scmadesign, _KINDS[kind].function)
-    drawn = draw(loaded if _KINDS[kind].takes_several else loaded[0], style=style, **stated)
-    canvas.save_figure((drawn[0] if isinstance(drawn, list) else drawn).figure, output)
+        loaded = [sd.distance_spectrum(each, **limits) for each in loaded]
+    draw = getattr(sd, _FUNCTIONS.get(kind, f"plot_{kind}"))
+    drawn = draw(loaded if "labels" in _KINDS[kind] else loaded[0], style=style, **stated)
+    save_picture(drawn[0] if isinstance(drawn, list) else drawn, output)
     if as_json:
         records = [each.to_dict() if hasattr(each, "to_dict") else {"name": each.name} for each in loaded]
         print_json(
@@ -156,13 +134,11 @@ def command(
 
 def _usual_kind(sources: list[str]) -> str:
     """`users` for a codebook. For results it is `ber`, unless they hold only another kind of rate."""
-    from scmadesign.api.results import load_results
     from scmadesign.formats.results.reading import holds_results
 
     if not (files := list(filter(holds_results, sources))):
         return "users"
-    with warnings.catch_warnings(action="ignore"):  # The notes come when the files are read to be drawn.
-        curves = load_results(files)
+    curves = sd.load_results(files)
     held = [{metric for point in curve.ber for metric in point.metrics} for curve in curves if curve.ber]
     if not held and all(curve.information_bits() for curve in curves):
         return "rate"
@@ -173,8 +149,8 @@ def _applicable(kind: str, lacks_results: bool, **given: Any) -> dict[str, Any]:
     """The options that were given, as arguments of the drawing function. One without effect is refused."""
     stated = {key: value for key, value in given.items() if value is not None}
     for key in stated:
-        if key not in _KINDS[kind].options:
-            kinds = [name for name, each in _KINDS.items() if key in each.options]
+        if key not in _KINDS[kind]:
+            kinds = [name for name, own in _KINDS.items() if key in own]
             if lacks_results and set(kinds) <= set(_OF_CURVES):
                 raise InputError(f"{option(key)} needs results, not a codebook: save them with evaluate -o")
             raise InputError(f"{option(key)} applies to --kind {', '.join(kinds)} alone")
@@ -190,25 +166,22 @@ def _load(sources: list[str], kind: str, **hints: Any) -> list[Any]:
     if kind == "graph" and len(sources) == 1 and not any(hints.values()):
         named = load_named_graph(sources[0])
         return [named._replace(name=Path(sources[0]).stem) if Path(sources[0]).is_file() else named]
-    takes_results = _KINDS[kind].takes_results
-    are_results = [kind in _OF_CURVES or (takes_results and holds_results(source)) for source in sources]
+    are_results = [kind in _OF_CURVES or (kind in _OF_EITHER and holds_results(each)) for each in sources]
     if not any(are_results):
         with results_would_serve():
             codebooks = load_all(sources, **hints)
-        if len(sources) > 1 and not _KINDS[kind].takes_several:
-            several = ", ".join(name for name, each in _KINDS.items() if each.takes_several)
+        if len(sources) > 1 and "labels" not in _KINDS[kind]:
+            several = ", ".join(name for name, own in _KINDS.items() if "labels" in own)
             raise InputError(f"--kind {kind} draws one codebook; these compare several: {several}")
         return codebooks
-    from scmadesign.api.results import load_results
-
     refuse_unless(not all(are_results), "to a codebook file", **hints)
     loaded: list[Any] = []
     for source, is_results in zip(sources, are_results, strict=True):
-        loaded += load_results(source) if is_results else load_all([source], **hints)
+        loaded += sd.load_results(source) if is_results else load_all([source], **hints)
     return loaded
 
 
-def _print_spectrum(spectrum: "Spectrum") -> None:
+def _print_spectrum(spectrum: "sd.Spectrum") -> None:
     lines = list(zip(spectrum.distances, spectrum.pairs, spectrum.bit_errors, strict=True))
     rows = [[f"{distance:.6f}", str(pairs), str(errors)] for distance, pairs, errors in lines[:_LINES_SHOWN]]
     rest = f"; --json gives all {len(lines)}" * (len(lines) > len(rows))

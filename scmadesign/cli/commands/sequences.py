@@ -1,18 +1,16 @@
 """`scmadesign sequences`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Option
 
+import scmadesign as sd
 from scmadesign.cli import options
 from scmadesign.cli.console import print_fields, print_json, print_table, say
-from scmadesign.cli.running import check_style
+from scmadesign.cli.running import check_style, save_picture
 from scmadesign.plots.styles import FIGURE_FORMATS
 from scmadesign.runtime.files import check_writable
-
-if TYPE_CHECKING:
-    from scmadesign.antennas.multicast.sequence_sets import SequenceSet
 
 _FAMILY_HELP = (
     "golay (a complementary pair), ccs (complete complementary sequences, built by interleaving) or "
@@ -49,22 +47,19 @@ def command(
     if output is not None:
         check_writable(output, force, SEQUENCE_FORMATS)
     if plot is not None:
-        from scmadesign.plots.canvas import save_figure
-        from scmadesign.plots.radiation import plot_radiation
-
         check_writable(plot, force, FIGURE_FORMATS)
     found = sequences(family, length, count, resources=resources, seed=seed)
     if output is not None:
         found.save(output)
     if plot is not None:
-        save_figure(plot_radiation(found, style=style).figure, plot)
+        save_picture(sd.plot_radiation(found, style=style), plot)
     if as_json:
         print_json(found.to_dict() | {"output": output and str(output)})
     else:
         _print_report(found, output)
 
 
-def _print_report(found: "SequenceSet", output: Path | None) -> None:
+def _print_report(found: "sd.SequenceSet", output: Path | None) -> None:
     count, length, resources = found.precoders.shape
     verdict = "not complementary as a set" if found.summed_sidelobe else "complementary"
     between = [

@@ -6,19 +6,17 @@ import functools
 import io
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Option
 
+import scmadesign as sd
 from scmadesign.cli import options
 from scmadesign.cli.console import print_json, print_table, say
 from scmadesign.cli.parsing import parse_numbers
-from scmadesign.cli.running import Job, Outputs, check_style
+from scmadesign.cli.running import Job, Outputs, check_style, save_picture
 from scmadesign.errors import InputError
 from scmadesign.plots.styles import FIGURE_FORMATS
-
-if TYPE_CHECKING:
-    from scmadesign.solvers.tradeoff import TradeoffPoint
 
 _FIGURES = {"med": ".4f", "mpd": ".4f", "papr_db": ".2f"}
 _LIMIT_HELP = "mpd (minimum product distance, which counts in fading) or papr (peak-to-average power ratio)."
@@ -47,7 +45,6 @@ def command(
         Option(metavar="FILE", help="The picture: .png .pdf .svg .eps  [default: FOLDER/front.png]"),
     ] = None,
     style: options.Style = None,
-    where: options.Where,
     job: Job,
     as_json: options.Json = False,
 ) -> None:
@@ -57,9 +54,6 @@ def command(
 
     Example: scmadesign tradeoff --limit mpd --time-limit 240 -o front
     """
-    from scmadesign.formats.writing import save
-    from scmadesign.plots.canvas import save_figure
-    from scmadesign.plots.tradeoff import plot_tradeoff
     from scmadesign.runtime.files import write_atomically
     from scmadesign.solvers.tradeoff import DEFAULT_POINTS, MAX_POINTS, tradeoff
 
@@ -72,15 +66,15 @@ def command(
     files = names[:most] + [path for path in (*names[most:], folder / "front.png") if os.path.isfile(path)]
     files = [path for path in files if os.path.realpath(path) != os.path.realpath(picture)]
 
-    def store(front: list["TradeoffPoint"]) -> None:
+    def store(front: list["sd.TradeoffPoint"]) -> None:
         records: list[dict[str, Any]] = []
         for point, path in zip(front, files, strict=False):
-            save(point.codebook, path)
+            sd.save(point.codebook, path)
             records.append({key: getattr(point, key) for key in _FIGURES} | {"output": str(path)})
         for path in files[len(front) :]:  # They belong to a front that this one replaces.
             path.unlink(missing_ok=True)
         write_atomically(table, _as_csv(records))
-        save_figure(plot_tradeoff(front, style=style).figure, picture)
+        save_picture(sd.plot_tradeoff(front, style=style), picture)
         if as_json:
             print_json(records)
             return
@@ -108,7 +102,7 @@ def command(
     except OSError as error:
         raise InputError(f"cannot make the folder {folder}: {error.strerror}") from None
     try:
-        job.run(work, store, outputs, where)
+        job.run(work, store, outputs)
     finally:
         if is_new:
             with contextlib.suppress(OSError):  # The folder is removed only if it is empty.
