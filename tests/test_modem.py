@@ -157,7 +157,8 @@ def test_slices_do_not_change_the_result(monkeypatch):
         return signal, *list(vars(sent.detect()).values())[:5]
 
     whole = run()
-    monkeypatch.setattr(modem, "_ENTRIES_IN_SLICE", 1)
+    monkeypatch.setattr(modem, "_ENTRIES_AT_ONCE", 100)
+    monkeypatch.setattr(modem.Detector, "longest_slice", 16)
     for sliced, wanted in zip(run(), whole, strict=True):
         assert_allclose(sliced, wanted, atol=1e-12)
 

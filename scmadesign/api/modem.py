@@ -15,8 +15,6 @@ from scmadesign.link.detectors import soft
 from scmadesign.link.detectors.detector import Detector, Observation, Receiver
 from scmadesign.link.detectors.ml import Exact
 
-# The float32 detector is exact this far below each user's likeliest codeword.
-FLOAT32_LLR_LIMIT = 30.0
 # This LLR stands for a known bit. It outweighs a signal at 80 dB, and sums with it keep five decimals.
 _CERTAIN = 1e10
 # Squared and summed, amplitudes up to this many noise deviations stay finite.
@@ -29,7 +27,8 @@ _LARGEST_FLOAT32_AMPLITUDE = 1e6
 _DEEPEST_FLOAT32_PEAK = -200.0
 # If the users' error probabilities sum to less than this, their likeliest codewords are the joint ML choice.
 _DOUBT_OF_JOINT_CHOICE = 0.49
-_ENTRIES_IN_SLICE = 2**18
+# `encode` works on about so many numbers at a time, which keeps its working memory small.
+_ENTRIES_AT_ONCE = 2**18
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -86,7 +85,8 @@ def encode(
     axes = shapes.signal_axes(len(given), antennas, loaded.resources)
     through = shapes.user_gains(gains, axes, loaded.users)
     signal = np.zeros((len(given), antennas or 1, loaded.resources), complex)
-    for part in _slices(len(given), signal[:1].size + given[:1].size):
+    step = 1 + _ENTRIES_AT_ONCE // (signal.shape[1] * loaded.resources + loaded.block_bits)
+    for part in (slice(start, start + step) for start in range(0, len(given), step)):
         labels = given[part].astype(int) @ (1 << np.arange(loaded.bits_per_codeword))
         for resource, user in loaded.graph.edges:
             sent = loaded.codewords[user, resource, labels[:, user]]
@@ -103,7 +103,7 @@ def detect(
     prior_llrs: ArrayLike | None = None,
     detector: str = "auto",
     iterations: int | None = None,
-    llr_limit: float = FLOAT32_LLR_LIMIT,
+    llr_limit: float = soft.LLR_LIMIT,
 ) -> Detection:
     """Detect all users in a received signal, and return their likeliest codewords and their bits' LLRs.
 
@@ -138,14 +138,13 @@ def detect(
         priors = np.where(np.arange(shape[2]) < np.array(loaded.user_bits)[:, None], priors, np.inf)
     posteriors, symbols = np.empty((*shape[:2], loaded.size)), np.empty(shape[:2], int)
     found = posteriors, symbols, np.empty(shape, int), np.empty(shape), np.empty(shape)
-    entries = loaded.users * loaded.size + signal.shape[1] * (len(loaded.graph.edges) + loaded.resources)
-    for part in _slices(len(signal), entries, engine.blocks_per_call):
+    for part in engine.slices(len(signal), antennas=signal.shape[1]):
         observation, peak = _whitened(
             loaded, signal[part], noise[part], None if gains is None else through[part]
         )
         own, results = priors[part].transpose(1, 2, 0), tuple(each[part] for each in found)
         left = np.arange(own.shape[2])
-        if peak < _LARGEST_FLOAT32_AMPLITUDE and llr_limit <= FLOAT32_LLR_LIMIT:
+        if peak < _LARGEST_FLOAT32_AMPLITUDE and llr_limit <= soft.LLR_LIMIT:
             known = own if has_priors else soft.NONE
             left = _fill_in_float32(results, engine, observation, known, llr_limit, peak > _STRONG_AMPLITUDE)
         if len(left):
@@ -237,9 +236,3 @@ def _whitened(
         if not (peak < _LARGEST_AMPLITUDE and np.abs(edges.view(float)).max() < _LARGEST_AMPLITUDE):
             raise InputError("noise_power is too small: the signal is more than 2000 dB above it")
     return Observation(received, edges, 1.0), peak
-
-
-def _slices(blocks: int, entries: int, longest: int = _ENTRIES_IN_SLICE) -> list[slice]:
-    """Cut the blocks, of so many entries each, into slices that keep the working memory small."""
-    step = min(max(_ENTRIES_IN_SLICE // max(entries, 1) // 16, 1) * 16, longest)
-    return [slice(start, start + step) for start in range(0, blocks, step)]

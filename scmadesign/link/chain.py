@@ -9,7 +9,7 @@ import numpy as np
 from scmadesign.codebook import Codebook, noise_power
 from scmadesign.graph import FactorGraph
 from scmadesign.kernels.jit import kernel
-from scmadesign.kernels.lanes import LANES, pointer_to
+from scmadesign.kernels.lanes import pointer_to
 from scmadesign.link.activity import decide_blocks, detector_for_silence
 from scmadesign.link.channels.channel import Channel
 from scmadesign.link.channels.fading import complex_normal, subcarrier_numbers
@@ -18,7 +18,6 @@ from scmadesign.link.channels.own import OwnFading
 from scmadesign.link.detectors.detector import Observation, Receiver
 from scmadesign.link.source import Source, Streams, chunk_length
 from scmadesign.link.wiring import Wiring
-from scmadesign.runtime import clock
 
 
 class Link(Protocol):
@@ -49,7 +48,7 @@ class ScmaLink:
     """A source of labels, a codebook as `Channel.received` gives it, a channel and a detector.
 
     receivers: what `Channel.receivers` gives. There is one, unless users have their own.
-    decide: turns one of the `slices` of an observation into labels, uint8 (users, blocks).
+    decide: turns an observation into labels, uint8 (users, blocks).
     """
 
     def __init__(
@@ -84,8 +83,7 @@ class ScmaLink:
         sent = self.source.draw(streams.symbols, blocks)
         decided = np.empty_like(sent)
         for users, noise in self.each_receiver(noise_power(self.codebook, ebn0_db), streams):
-            for part, seen in self.slices(self.observe(sent, noise, streams)):
-                decided[users, part] = self.decide(seen)[users]
+            decided[users] = self.detector.in_slices(self.decide, self.observe(sent, noise, streams))[users]
         return sent, decided
 
     def each_receiver(self, noise: float, streams: Streams) -> Iterator[tuple[np.ndarray, float]]:
@@ -127,11 +125,7 @@ class ScmaLink:
 
     def llrs(self, observation: Observation, prior_llrs: np.ndarray | None = None) -> np.ndarray:
         """Return the detector's extrinsic LLRs, float32 (users, bits, blocks)."""
-        found = [
-            self.detector.llrs(seen, None if prior_llrs is None else prior_llrs[..., part])
-            for part, seen in self.slices(observation)
-        ]
-        return found[0] if len(found) == 1 else np.concatenate(found, axis=2)
+        return self.detector.in_slices(self.detector.llrs, observation, prior_llrs)
 
     def receive(self, sent: np.ndarray, gains: Gains, samples: np.ndarray, noise: float) -> Observation:
         """Add the signal to the noise `samples`, in place, and return what the detector is told."""
@@ -143,15 +137,6 @@ class ScmaLink:
         scale = (whitening(noise, error, self._powers) * assumed**0.5).astype(np.float32)[:, None]
         resources = np.nonzero(self.codebook.graph.matrix)[0]
         return Observation(samples * scale, gains.estimated * scale[resources], assumed)
-
-    def slices(self, observation: Observation) -> Iterator[tuple[slice, Observation]]:
-        """Yield a few blocks at a time, so that a slow detector delays neither Ctrl-C nor a time limit."""
-        received, gains, noise = observation
-        step = max(2 * self.detector.blocks_per_call // len(received) // LANES, 1) * LANES
-        for start in range(0, received.shape[2], step):
-            clock.check()
-            part = slice(start, start + step)
-            yield part, Observation(received[..., part], None if gains is None else gains[..., part], noise)
 
     def _through_waveform(self, sent: np.ndarray, noise: float, streams: Streams, frames: int) -> Observation:
         """Each frame travels in groups of blocks of its own, and random labels fill up its last group."""

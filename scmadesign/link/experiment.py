@@ -10,7 +10,7 @@ from scmadesign.counts.metric_names import WORST_USER
 from scmadesign.counts.points import BerPoint
 from scmadesign.link.activity import activity_columns, count_activity, read_activity
 from scmadesign.link.chain import Link
-from scmadesign.link.source import Streams, chunk_streams
+from scmadesign.link.source import Streams, chunk_streams, growing_length
 from scmadesign.runtime import clock
 from scmadesign.runtime.workers import Pool
 
@@ -32,10 +32,16 @@ class Experiment(abc.ABC):
 
     bits_per_unit: int
     units_per_chunk: int
+    # Whether a point's first chunks are shorter than that.
+    chunks_grow = False
     # The error rate whose errors and precision end a point, and whether that is the worst user's.
     error_rate, worst_user = "ber", False
     # The share of a channel's samples that one unit draws, or 0 where every fade is new.
     reuse_per_unit = 0.0
+
+    def units_in(self, chunk: int) -> int:
+        """The length of the chunk with this number."""
+        return growing_length(chunk, self.units_per_chunk) if self.chunks_grow else self.units_per_chunk
 
     def count_chunks(self, ebn0_db: float, seed: int, first: int, sizes: list[int]) -> np.ndarray:
         """Simulate the chunks from number `first` on, with these numbers of units, and return their rows."""
@@ -105,8 +111,9 @@ def share_of_width(wanted: float, width: float) -> float:
 class UncodedExperiment(Experiment):
     """Counts the errors of a link's decisions, block by block."""
 
-    def __init__(self, link: Link, reuse_per_unit: float = 0.0) -> None:
+    def __init__(self, link: Link, reuse_per_unit: float = 0.0, chunks_grow: bool = False) -> None:
         self.link, self.units_per_chunk, self.reuse_per_unit = link, link.blocks_per_chunk, reuse_per_unit
+        self.chunks_grow = chunks_grow
         self.bits_per_unit, users = int(link.source.user_bits.sum()), len(link.source.sizes)
         self._first_activity = _FIRST_USER + users
         self.columns = self._first_activity + link.source.has_silence * activity_columns(users)

@@ -150,9 +150,11 @@ class _Count:
             expected = min(chunks + math.ceil(counted / max(self.done, _LEAST_SHARE) - counted), last_chunk)
             pace = (chunks - first_chunk) / (time.perf_counter() - began + 1e-9)
             length = max(int(min(pace * _SECONDS_PER_TASK, counted, (expected - chunks) / 4) / pool.width), 1)
-            while submitted < last_chunk and len(running) < pool.width * (3 if submitted < expected else 1):
-                numbers = range(submitted, min(submitted + length, last_chunk))
-                sizes = [min(per_chunk, left - (chunk - first_chunk) * per_chunk) for chunk in numbers]
+            while left > 0 and len(running) < pool.width * (3 if submitted < expected else 1):
+                sizes: list[int] = []
+                while left > 0 and len(sizes) < length:
+                    sizes.append(min(experiment.units_in(submitted + len(sizes)), left))
+                    left -= sizes[-1]
                 running.append(pool.submit(experiment.count_chunks, ebn0_db, seed, submitted, sizes))
                 submitted += len(sizes)
             if not pool.finished([running[0]]):

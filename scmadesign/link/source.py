@@ -84,16 +84,35 @@ def chunk_streams(seed: int, ebn0_db: float, chunk: int) -> Streams:
     return Streams(chunk, *(np.random.Generator(np.random.SFC64(key)) for key in keys))
 
 
+def is_large(users: int, size: int) -> bool:
+    """Whether a block holds so many bits that some detectors may be slow."""
+    return size**users > 2**_SMALL_BLOCK_BITS
+
+
 def chunk_length(users: int, resources: int, size: int, antennas: int) -> int:
     """The number of blocks in a chunk. It is a power of two.
+
+    antennas: how often each resource of a block is received, be it by antennas or in time slots.
 
     >>> chunk_length(6, 4, 4, antennas=1), chunk_length(6, 4, 16, antennas=1), chunk_length(6, 4, 4, 64)
     (8192, 2048, 256)
     """
-    usual = _LONG_CHUNK if size**users <= 2**_SMALL_BLOCK_BITS else _SHORT_CHUNK
+    usual = _SHORT_CHUNK if is_large(users, size) else _LONG_CHUNK
     # Beyond two antennas, a chunk's arrays would outgrow the processor's cache.
     fitting = min(usual, 2 * usual // int(antennas), _GAINS_IN_CHUNK // int(antennas * users * resources))
     return 1 << max(fitting, _SHORTEST_CHUNK).bit_length() - 1
+
+
+def growing_length(chunk: int, longest: int) -> int:
+    """The length of the chunk with this number, where chunks start short and double at every second one.
+
+    That suits sizes at which one detector is thousands of times slower than another. The slow one can end a
+    point after a few blocks, and the quick one soon gets chunks that are long enough to be efficient.
+
+    >>> [growing_length(chunk, longest=50) for chunk in range(6)]
+    [16, 16, 32, 32, 50, 50]
+    """
+    return min(_SHORTEST_CHUNK << min(chunk // 2, longest.bit_length()), longest)
 
 
 def draw_labels(random: np.random.Generator, size: int, users: int, blocks: int) -> np.ndarray:

@@ -56,8 +56,7 @@ class SumRateExperiment(Experiment):
         seen = link.observe(sent, noise_power(link.codebook, ebn0_db) * factor, streams)
         # The detector counts the spare bits of the smaller users as lost too.
         spare = link.users * link.bits_per_symbol - self.bits_per_unit
-        parts = [self._detector.equivocation(each, sent[:, part]) for part, each in link.slices(seen)]
-        lost = np.maximum(np.concatenate(parts) - spare, 0)
+        lost = np.maximum(self._detector.in_slices(self._detector.equivocation, seen, sent) - spare, 0)
         return [units, lost.sum(), (lost**2).sum(), units * gaussian_bits(link.codebook, seen).mean()]
 
     def point(self, counts: list, **place: Any) -> Any:

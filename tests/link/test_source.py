@@ -4,13 +4,14 @@ import json
 
 import numpy as np
 import pytest
+from link_oracles import codebook_on
 from numpy.testing import assert_array_equal
 
 import scmadesign as sd
 from scmadesign.link import experiment
 from scmadesign.link.chain import ScmaLink
 from scmadesign.link.channels.gains import draw_channel
-from scmadesign.link.detectors.detector import Receiver
+from scmadesign.link.detectors.detector import DETECTORS, Receiver
 from scmadesign.link.source import chunk_streams, draw_labels
 from scmadesign.runtime import clock
 from scmadesign.runtime.checkpoint import write_checkpoint
@@ -24,6 +25,35 @@ def test_a_chunks_length_depends_on_neither_the_graph_nor_the_detector():
     ]
     assert len({link.detector.blocks_per_call for link in links}) > 1
     assert len({link.blocks_per_chunk for link in links}) == 1
+
+
+@pytest.mark.parametrize(
+    ("command", "codebook", "options"),
+    [
+        (sd.ciama, "huang", {"union_bound": False}),
+        (sd.multicast, codebook_on(sd.FactorGraph.standard().matrix, 16), {"cells": "multi"}),
+    ],
+)
+def test_two_detectors_meet_the_same_signal_in_ciama_and_multicast(command, codebook, options, monkeypatch):
+    heard = {"mpa": [], "epa": []}
+    for name, signals in heard.items():
+
+        def note(detector, observation, signals=signals):
+            signals.append(observation.received)
+            return np.zeros((len(detector.wiring.first_of_user) - 1, signals[-1].shape[2]), np.uint8)
+
+        monkeypatch.setattr(DETECTORS[name], "decide", note)
+        command(codebook, ebn0_db=5, detector=name, min_errors=1e9, max_bits=60_000, workers=1, **options)
+    assert len(heard["mpa"]) > len(heard["epa"])  # The slower detector gets shorter slices.
+    assert_array_equal(*(np.concatenate(signals, axis=2) for signals in heard.values()))
+
+
+def test_a_slow_detector_ends_a_point_of_a_large_system_after_a_few_blocks(monkeypatch):
+    monkeypatch.setattr(
+        DETECTORS["mpa"], "decide", lambda _, seen: np.zeros((12, seen.received.shape[2]), np.uint8)
+    )
+    (curve,) = sd.ciama("huang", 5, detector="mpa", union_bound=False, workers=1)
+    assert curve.ber[0].blocks <= 128
 
 
 @pytest.mark.parametrize("blocks", [50, 2048])

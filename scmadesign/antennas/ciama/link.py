@@ -14,7 +14,7 @@ from scmadesign.antennas.ciama.receivers import JointReceiver, LinearReceiver
 from scmadesign.codebook import Codebook, noise_power, require_one_size
 from scmadesign.link.chain import add_signal
 from scmadesign.link.channels.fading import complex_normal
-from scmadesign.link.source import Source, Streams
+from scmadesign.link.source import Source, Streams, chunk_length, is_large
 from scmadesign.link.wiring import wire
 
 # Both codes radiate each symbol twice: in two slots, or from two antennas.
@@ -68,8 +68,10 @@ class TwoStreamLink:
         self._full_chain = full_chain
         self.source = Source(2 * codebook.sizes)
         # Every user of the full chain hears all slots, so its memory grows with their number.
-        blocks = receiver.blocks_per_call // (transmission.slots if full_chain else 1)
+        samples = 2 * (transmission.slots if full_chain else 1)
+        blocks = chunk_length(2 * codebook.users, codebook.resources, codebook.size, samples)
         self.blocks_per_chunk = self._served * max(blocks // self._served, 1)
+        self.is_large = is_large(2 * codebook.users, codebook.size)
 
     def transmit(self, ebn0_db: float, blocks: int, streams: Streams) -> tuple[np.ndarray, np.ndarray]:
         """Return the labels sent and those decided."""

@@ -31,7 +31,6 @@ class JointReceiver:
         self._copies = 2 if decoder == "joint" else 1
         virtual = virtual_codebook(codebook, self._copies)
         self._detector = receiver.build(virtual)
-        self.blocks_per_call = self._detector.blocks_per_call
         nodes, layers = np.array(virtual.graph.edges).T
         rows, tones = np.divmod(nodes, codebook.resources)
         self._entries = rows + np.arange(2 // self._copies)[:, None], layers // codebook.users, tones
@@ -39,7 +38,8 @@ class JointReceiver:
     def decide(self, received: np.ndarray, matrices: np.ndarray, noise_power: float) -> np.ndarray:
         """Return the decided labels."""
         nodes = received.reshape(2 // self._copies, -1, received.shape[2])
-        return self._detector.decide(Observation(nodes, matrices[self._entries], noise_power))
+        observation = Observation(nodes, matrices[self._entries], noise_power)
+        return self._detector.in_slices(self._detector.decide, observation)
 
 
 class LinearReceiver:
@@ -51,7 +51,6 @@ class LinearReceiver:
 
     def __init__(self, codebook: Codebook, decoder: str, receiver: Receiver) -> None:
         self._detector, self._decoder = receiver.build(codebook), decoder
-        self.blocks_per_call = self._detector.blocks_per_call
         self._tones = np.array(codebook.graph.edges)[:, 0]
 
     def decide(self, received: np.ndarray, matrices: np.ndarray, noise_power: float) -> np.ndarray:
@@ -66,7 +65,9 @@ class LinearReceiver:
                 Observation(each[None], gain[None, self._tones], noise_power)
                 for each, gain in zip(estimates * whitening, gains * whitening, strict=True)
             ]
-        return np.concatenate([self._detector.decide(each) for each in observations])
+        return np.concatenate(
+            [self._detector.in_slices(self._detector.decide, each) for each in observations]
+        )
 
 
 def separate(received: np.ndarray, matrices: np.ndarray, loading: float) -> tuple[np.ndarray, ...]:

@@ -210,7 +210,8 @@ def _accounting(sent: Transmission) -> dict[str, Any]:
 
 
 def _trial(link: TwoStreamLink, references: _References | None, level: float) -> Trial:
-    return Trial(UncodedExperiment(link), level, references(level) if references else {})
+    experiment = UncodedExperiment(link, chunks_grow=link.is_large)
+    return Trial(experiment, level, references(level) if references else {})
 
 
 def _references(sent: Transmission, wanted: bool | None, chiani: bool) -> _References | None:

@@ -20,7 +20,7 @@ from scmadesign.kernels.jit import kernel
 from scmadesign.link.chain import add_signal
 from scmadesign.link.channels.fading import complex_normal
 from scmadesign.link.detectors.detector import Detector, Observation
-from scmadesign.link.source import Source, Streams, draw_labels
+from scmadesign.link.source import Source, Streams, chunk_length, draw_labels, is_large
 
 CELLS = ("single", "multi", "shared")
 # However many views share a chunk, each gets enough blocks to fill the processor's vector registers.
@@ -115,9 +115,11 @@ class MulticastLink:
         self._codebook, self._detector, self._turns = layout.detected, detector, layout.turns
         self._mixing, self._together = layout.mixing(angles), layout.cells != "single"
         self.source = Source([self._codebook.size] * angles[..., 0].size)
-        self.blocks_per_chunk = self._turns * max(
-            detector.blocks_per_call // len(self._mixing), _FEWEST_BLOCKS
-        )
+        # Groups that take turns are detected one by one. The views share a chunk of the usual length.
+        users, size = self._codebook.users if self._together else 1, self._codebook.size
+        usual = chunk_length(users, self._codebook.resources, size, antennas=1)
+        self.blocks_per_chunk = self._turns * max(usual // len(self._mixing), _FEWEST_BLOCKS)
+        self.is_large = is_large(users, size)
 
     def draw_gains(self, random: np.random.Generator, blocks: int) -> np.ndarray:
         """Return complex64 gains (edges, views * turns, blocks)."""
@@ -133,7 +135,7 @@ class MulticastLink:
         gains = self.draw_gains(streams.gains, each_turn).reshape(1, self._mixing.shape[1], -1)
         received = complex_normal(streams.noise, (1, codebook.resources, gains.shape[2]), noise)
         add_signal(received, self._detector.wiring, np.tile(sent, len(self._mixing) // self._turns), gains)
-        decided = self._detector.decide(Observation(received, gains, noise))
+        decided = self._detector.in_slices(self._detector.decide, Observation(received, gains, noise))
         if self._together:  # each user keeps its own group's label
             decided = decided.reshape(groups, groups, -1)[range(groups), range(groups)]
         sent_to_members = sent.repeat(len(self.source.sizes) // groups, axis=0)

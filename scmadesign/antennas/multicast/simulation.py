@@ -188,9 +188,8 @@ def _trial(
     link: MulticastLink, angle: float | None, per_codeword: float, is_snr: bool, level: float
 ) -> Trial:
     ebn0, snr = (level - per_codeword, level) if is_snr else (level, level + per_codeword)
-    return Trial(
-        UncodedExperiment(link), ebn0, {"snr_db": snr} | ({} if angle is None else {"angle_deg": angle})
-    )
+    experiment = UncodedExperiment(link, chunks_grow=link.is_large)
+    return Trial(experiment, ebn0, {"snr_db": snr} | ({} if angle is None else {"angle_deg": angle}))
 
 
 def _axis(snr_db: Any, ebn0_db: Any, angle_deg: Any) -> tuple[str, list[float], list[Any]]:

@@ -1,6 +1,7 @@
 """What every detector takes and gives. A new one subclasses `Detector` and joins `detector.DETECTORS`."""
 
 import abc
+from collections.abc import Callable
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from scmadesign.kernels.lane_math import whole_lanes
 from scmadesign.kernels.lanes import LANES
 from scmadesign.link.detectors import soft
 from scmadesign.link.wiring import wire
+from scmadesign.runtime import clock
 
 ITERATIONS = 15
 
@@ -60,12 +62,31 @@ class Detector(abc.ABC):
     iterates: ClassVar[bool] = True
     # Whether it takes the largest term in place of each sum of probabilities.
     max_log: ClassVar[bool] = False
-    # How many blocks to detect in one call. They must take only milliseconds, at any size.
+    # How many blocks take a few milliseconds to detect. See `call_blocks`.
     blocks_per_call: int
+    # However quick the detector is, a longer slice would outgrow the processor's cache.
+    longest_slice: ClassVar[int] = 8192
 
     def __init__(self, codebook: Codebook, iterations: int = ITERATIONS) -> None:
         self.wiring = wire(codebook)
         self._size, self._users, self._iterations = codebook.size, codebook.users, int(iterations)
+
+    def slices(self, blocks: int, antennas: int) -> list[slice]:
+        """Cut so many blocks into slices, each of which takes little memory and only milliseconds."""
+        step = min(max(2 * self.blocks_per_call // antennas // LANES, 1) * LANES, self.longest_slice)
+        return [slice(start, start + step) for start in range(0, blocks, step)]
+
+    def in_slices(self, detect: Callable, observation: Observation, *arrays: np.ndarray | None) -> np.ndarray:
+        """Return `detect(observation, *arrays)`, computed slice by slice. Blocks are every array's last axis.
+
+        A slow detector then delays neither Ctrl-C nor a time limit, however many blocks there are.
+        """
+        (received, gains, noise_power), found = observation, []
+        for part in self.slices(received.shape[2], antennas=len(received)):
+            clock.check()
+            own_gains, *others = (None if each is None else each[..., part] for each in (gains, *arrays))
+            found.append(detect(Observation(received[..., part], own_gains, noise_power), *others))
+        return found[0] if len(found) == 1 else np.concatenate(found, axis=-1)
 
     @abc.abstractmethod
     def evidence(self, observation: Observation, log_priors: np.ndarray, strong: bool = False) -> np.ndarray:

@@ -14,8 +14,6 @@ from scmadesign.link.wiring import table_entries
 from scmadesign.runtime import clock
 from scmadesign.runtime.checkpoint import fingerprint
 
-# Enough for NumPy or a network to be efficient, and few enough for a slow function to keep a time limit.
-_BLOCKS_PER_CALL = 1024
 # With so many blocks in each trial, guessing does not stray by `_BEYOND_CHANCE` from half the bits.
 _TRIAL_BLOCKS = 128
 _BEYOND_CHANCE = 0.15
@@ -31,6 +29,9 @@ def detector_name(function: Callable) -> str:
 
 class OwnDetector(Detector):
     """Shows the function the codebook that was `sent`, at its own scale, with user powers among the gains."""
+
+    # Enough for NumPy or a network to be efficient, and few enough for a slow function to keep a time limit.
+    longest_slice = 1024
 
     def __init__(self, function: Callable, codebook: Codebook, sent: Codebook, is_uplink: bool) -> None:
         super().__init__(codebook)
@@ -92,15 +93,12 @@ class OwnDetector(Detector):
 
     def _answers(self, observation: Observation, priors: np.ndarray | None) -> list[np.ndarray]:
         """The extrinsic LLRs and the decided bits, both (J, bits, blocks)."""
-        parts, blocks = [], np.arange(observation.received.shape[2])
-        for part in np.split(blocks, blocks[_BLOCKS_PER_CALL::_BLOCKS_PER_CALL]):
-            own = None if priors is None else priors[..., part].transpose(2, 0, 1).astype(float, order="C")
-            received, gains, noise = self._as_for_detect(observation.of_blocks(part))
-            with shapes.ONE_AT_A_TIME:
-                clock.check()
-                answer = self._function(self._sent, received, noise, gains=gains, prior_llrs=own)
-                parts.append(self._checked(answer, len(part)))
-        return [np.concatenate(each).transpose(1, 2, 0).copy() for each in zip(*parts, strict=True)]
+        by_block = None if priors is None else priors.transpose(2, 0, 1).astype(float, order="C")
+        received, gains, noise = self._as_for_detect(observation)
+        with shapes.ONE_AT_A_TIME:
+            clock.check()
+            answer = self._function(self._sent, received, noise, gains=gains, prior_llrs=by_block)
+            return [each.transpose(1, 2, 0).copy() for each in self._checked(answer, len(received))]
 
     def _as_for_detect(self, observation: Observation) -> Observation:
         """Put the blocks first, return to the codebook's own scale, and drop the axis of a single antenna."""

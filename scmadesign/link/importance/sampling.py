@@ -144,7 +144,7 @@ class WeightedExperiment(Experiment):
     ) -> tuple[np.ndarray, np.ndarray]:
         """Simulate blocks. Return the users' bit errors and the log density ratios of the wrong ones."""
         blocks, observation = mixture.draw(shares, count, streams)
-        decided = np.hstack([self.link.decide(seen) for _, seen in self.link.slices(observation)])
+        decided = self.link.detector.in_slices(self.link.decide, observation)
         decided[~mixture.users] = blocks.sent[~mixture.users]  # The other users have receivers of their own.
         failed, errors = self.link.source.bit_errors(blocks.sent, decided)
         return errors.astype(int), mixture.log_ratios(Blocks(*(each[..., failed] for each in blocks)))
