@@ -14,20 +14,19 @@ A new picture gets both styles like this:
 It names no font size, and multiplies any size in points by `current_style().scale`.
 """
 
-import contextlib
 import contextvars
 import functools
 import inspect
 import io
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 from matplotlib import rc_context
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 from matplotlib.transforms import ScaledTranslation
 
@@ -57,7 +56,7 @@ class StyledFigure(Figure):
 
     def savefig(self, *arguments: Any, **options: Any) -> None:
         """Save as `Figure.savefig` does, with the style's resolution and embedded fonts."""
-        with _in_style(self.style_name):
+        with rc_context(STYLES[self.style_name].settings):
             super().savefig(*arguments, **options)
 
     def _repr_png_(self) -> bytes:
@@ -76,8 +75,14 @@ def styled(draw: Callable[_Arguments, _Drawn]) -> Callable[_Arguments, _Drawn]:
     def call(*arguments: _Arguments.args, **options: _Arguments.kwargs) -> _Drawn:
         given = inspect.signature(draw).bind(*arguments, **options).arguments
         earlier = getattr(getattr(given.get("ax"), "figure", None), "style_name", "screen")
-        with _in_style(earlier if given.get("style") is None else given["style"]):
-            return draw(*arguments, **options)
+        name = earlier if given.get("style") is None else given["style"]
+        require_choice("style", name, STYLES)
+        token = _style_name.set(name)
+        try:
+            with rc_context(STYLES[name].settings):
+                return draw(*arguments, **options)
+        finally:
+            _style_name.reset(token)
 
     return call
 
@@ -87,25 +92,19 @@ def current_style() -> Style:
     return STYLES[_style_name.get()]
 
 
-@contextlib.contextmanager
-def _in_style(name: str) -> Iterator[None]:
-    require_choice("style", name, STYLES)
-    token = _style_name.set(name)
-    try:
-        with rc_context(STYLES[name].settings):
-            yield
-    finally:
-        _style_name.reset(token)
-
-
-def new_axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.8)) -> Axes:
-    """Return the given axes, or those of a new figure that pyplot does not manage.
+def new_figure(size: tuple[float, float]) -> StyledFigure:
+    """Return a figure that pyplot does not manage.
 
     `size` is in inches on a screen. A style with a width of its own keeps the proportions.
     """
+    width = current_style().width or size[0]
+    return StyledFigure((width, size[1] * width / size[0]))
+
+
+def new_axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.8)) -> Axes:
+    """Return the given axes, or those of a new figure of this size."""
     if ax is None:
-        width = current_style().width or size[0]
-        return StyledFigure((width, size[1] * width / size[0])).add_subplot()
+        return new_figure(size).add_subplot()
     if not isinstance(ax, Axes):
         raise InputError(f"ax must be one matplotlib Axes, not {type(ax).__name__}")
     return ax
@@ -127,16 +126,6 @@ def new_panels(axes: Sequence[Axes] | np.ndarray | Axes | None, count: int, inch
         rows, side = math.ceil(count / columns), min(max(inches, 4.4 / columns), 24 / columns)
         figure = StyledFigure((side * columns + 0.5, side * rows + 1.0))
     return [figure.add_subplot(rows, columns, number + 1) for number in range(count)]
-
-
-def stack_panels(ax: Axes, heights: Sequence[float]) -> list[Axes]:
-    """Split a figure into panels of these relative heights that share the x axis. `ax` is the top one."""
-    grid = ax.figure.add_gridspec(len(heights), height_ratios=heights)
-    ax.set_subplotspec(grid[0])
-    panels = [ax, *(ax.figure.add_subplot(grid[row], sharex=ax) for row in range(1, len(heights)))]
-    for panel in panels[:-1]:
-        panel.tick_params(labelbottom=False)
-    return panels
 
 
 def series_style(number: int) -> dict[str, Any]:
@@ -167,8 +156,11 @@ def add_legend(ax: Axes, handles: Sequence[Any] | None = None, *, below: bool = 
     figure.set_figheight(figure.height_without_legend)
     legend.set_in_layout(False)
     figure.draw_without_rendering()
-    if not below and not _is_in_the_way(legend, ax):
-        return
+    # matplotlib's best place avoids only the centres of markers, so another corner may still be free.
+    for corner in () if below else ("best", "upper left", "lower left"):
+        legend.set_loc(corner)
+        if not is_in_the_way(legend, ax):
+            return
     drop = _LINES_BELOW_AXES * ax.xaxis.label.get_fontproperties().get_size_in_points() / 72
     anchor = ax.transAxes + ScaledTranslation(0, -drop, figure.dpi_scale_trans)
     place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": anchor}
@@ -179,16 +171,18 @@ def add_legend(ax: Axes, handles: Sequence[Any] | None = None, *, below: bool = 
     figure.set_figheight(figure.height_without_legend + box.height / figure.dpi)
 
 
-def _is_in_the_way(legend: Legend, ax: Axes) -> bool:
-    box = legend.get_window_extent()
-    if not (ax.bbox.contains(*box.min) and ax.bbox.contains(*box.max)):
-        return True
-    paths = [line.get_transform().transform_path(line.get_path()) for line in ax.lines]
-    return any(
-        box.padded(line.get_markersize() / 2 * ax.figure.dpi / 72).count_contains(path.vertices)
-        or (line.get_linestyle() != "None" and path.intersects_bbox(box, filled=False))
-        for line, path in zip(ax.lines, paths, strict=True)
-    )
+def is_in_the_way(label: Artist, ax: Axes) -> bool:
+    """Whether a legend or a text sticks out of the axes, or hides any part of a line or a marker."""
+    box = label.get_window_extent()
+    for line in ax.lines:
+        path = line.get_transform().transform_path(line.get_path())
+        # The marker's rim, and the frame of a legend, add about a point to the radius.
+        radius = (line.get_markersize() / 2 + 1) * ax.figure.dpi / 72
+        if box.padded(radius).count_contains(path.vertices):
+            return True
+        if line.get_linestyle() != "None" and path.intersects_bbox(box, filled=False):
+            return True
+    return not (ax.bbox.contains(*box.min) and ax.bbox.contains(*box.max))
 
 
 def plain(text: str) -> str:

@@ -61,8 +61,11 @@ def plot_history(
     require_number("the bound", bound, least=0)
     places = np.arange(len(history)) if against == "step" else _column(history, "seconds")
     objective = str(loaded.provenance.parameters.get("objective", "med"))
-    own_figure, ranked = ax is None, np.isfinite(_column(history, "rank_ratio")).any()
-    ax = canvas.new_axes(ax, (6.4, 6.0 if ranked else 4.8))
+    has_ranks = np.isfinite(_column(history, "rank_ratio")).any()
+    if ax is None and has_ranks:
+        ax, lowest = canvas.new_figure((6.4, 6.0)).subplots(2, sharex=True, height_ratios=(2.6, 1))
+    else:
+        ax = lowest = canvas.new_axes(ax)
     scores = np.where([step.stage == _RELAXATION for step in history], np.nan, _column(history, "objective"))
     if objective != "med" and np.isfinite(scores).any():
         ax.set(
@@ -75,13 +78,13 @@ def plot_history(
         ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
     canvas.add_title(ax, loaded.name, "convergence")
     canvas.light_grid(ax)
-    handles, lowest = ax.get_legend_handles_labels()[0], ax
-    if ranked:
-        rank_axes = canvas.stack_panels(ax, (2.6, 1))[1] if own_figure else ax.twinx()
-        if own_figure:
-            canvas.light_grid(rank_axes)
-        _draw_ranks(rank_axes, history, places)
-        handles, lowest = (handles, rank_axes) if own_figure else ([*handles, *rank_axes.lines], ax)
+    handles = ax.get_legend_handles_labels()[0]
+    if lowest is not ax:
+        canvas.light_grid(lowest)
+        _draw_ranks(lowest, history, places)
+    elif has_ranks:
+        _draw_ranks(twin := ax.twinx(), history, places)
+        handles += twin.lines
     lowest.set_xlabel("Step" if against == "step" else "Time (s)")
     canvas.add_legend(lowest, handles, below=lowest is not ax)
     return ax

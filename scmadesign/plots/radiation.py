@@ -32,9 +32,11 @@ def plot_radiation(sequences: SequenceSet, ax: Axes | None = None, *, style: str
     directions = max(4 * antennas, 2048)
     angles = np.degrees(np.arcsin(np.linspace(-np.pi, np.pi, directions, endpoint=False) / ENDFIRE_STEP))
     patterns = _patterns(sequences, directions)
-    own_figure = ax is None
-    ax = canvas.new_axes(ax, (6.4, 1.0 + 1.3 * len(patterns)))
-    strips = canvas.stack_panels(ax, [1] * len(patterns)) if own_figure else [ax] * len(patterns)
+    if own_figure := ax is None:
+        strips = canvas.new_figure((6.4, 1.0 + 1.3 * len(patterns))).subplots(len(patterns), sharex=True)
+    else:
+        strips = [canvas.new_axes(ax)] * len(patterns)
+    ax = strips[0]
     top = 1.05 * max(power.max() for power in patterns.values())
     for number, (strip, (label, power)) in enumerate(zip(strips, patterns.items(), strict=True)):
         is_random = number == len(patterns) - 1

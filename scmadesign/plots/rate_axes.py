@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from matplotlib.axes import Axes
-from matplotlib.ticker import LogFormatterSciNotation, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import LogFormatterSciNotation, LogLocator, MaxNLocator, NullFormatter, ScalarFormatter
 
 from scmadesign.counts.curves import AXIS_LABELS, OPTION_LABELS, Curve, axis_label
 from scmadesign.errors import InputError
@@ -13,6 +13,8 @@ from scmadesign.plots.canvas import capitalised, light_grid, plain
 _AXIS_LABELS = {"ebn0_db": "$E_b/N_0$ (dB)", "esn0_db": "$E_s/N_0$ (dB)"}
 # If all rates lie within this ratio, as they may against an angle, the axis spans less than a decade.
 _NARROW = 5
+# Such an axis is labelled with decimals, like 0.15, if it reaches this rate.
+_DECIMAL = 0.01
 # The share of the picture's height that keeps a marker clear of the frame, also at a rate of 1.
 _CLEARANCE = 0.03
 
@@ -40,7 +42,8 @@ def frame_rates(ax: Axes, axis: str, quantity: str, bottom: float, top: float) -
         margin = max((top / bottom) ** 0.15, 1.05)
         _set_limits(ax, (bottom / margin, min(top * margin, 1.0)), bottom, top)
         ax.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-        ax.yaxis.set_major_formatter(LogFormatterSciNotation(minor_thresholds=(math.inf, math.inf)))
+        powers = LogFormatterSciNotation(minor_thresholds=(math.inf, math.inf))
+        ax.yaxis.set_major_formatter(ScalarFormatter(useOffset=False) if top >= _DECIMAL else powers)
         ax.minorticks_off()
     else:
         lowest, highest = math.floor(math.log10(bottom)), math.ceil(math.log10(top))

@@ -76,8 +76,6 @@ def _name_where_there_is_room(ax: Axes, places: dict[str, tuple[float, float]]) 
     ax.figure.figure.draw_without_rendering()
     legend, gap = ax.get_legend(), 5 * canvas.current_style().scale
     taken = [legend.get_window_extent()] if legend else []
-    marks = [ax.transData.transform(line.get_xydata()) for line in ax.lines]
-    front = ax.transData.transform_path(ax.lines[0].get_path())
     for name, place in places.items():
         for across, up in ((1, 0), (-1, 0), (0, -1), (0, 1)):
             alignment: dict[str, Any] = {
@@ -88,13 +86,7 @@ def _name_where_there_is_room(ax: Axes, places: dict[str, tuple[float, float]]) 
                 name, place, (across * gap, up * gap), textcoords="offset points", size="small", **alignment
             )
             box = text.get_window_extent()
-            inside = ax.bbox.contains(*box.min) and ax.bbox.contains(*box.max)
-            if (
-                inside
-                and not box.count_overlaps(taken)
-                and not front.intersects_bbox(box, filled=False)
-                and not any(box.padded(gap / 2).count_contains(own) for own in marks)
-            ):
+            if not box.count_overlaps(taken) and not canvas.is_in_the_way(text, ax):
                 taken.append(box)
                 break
             text.remove()

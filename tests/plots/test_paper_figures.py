@@ -110,7 +110,15 @@ def test_rates_that_hardly_differ_fill_the_picture():
     ax = sd.plot_ber(curve(point(0, 150_000), point(1, 160_000)))
     bottom, top = ax.get_ylim()
     assert 0.13 < bottom < 0.15 and 0.16 < top < 0.18
-    assert sum(bottom <= tick <= top for tick in ax.get_yticks()) >= 3
+    assert {"0.150", "0.155", "0.160"} <= {label.get_text() for label in ax.get_yticklabels()}
+
+
+def test_a_legend_leaves_the_rim_of_a_marker_for_a_free_corner():
+    ax = sd.plot_ber(curve(point(0, 50_000), point(1, 200_000)), style="ieee")
+    box, line = ax.get_legend().get_window_extent(), ax.containers[0][0]
+    radius = (line.get_markersize() + line.get_markeredgewidth()) / 2 * ax.figure.dpi / 72
+    assert not box.padded(radius).count_contains(ax.transData.transform(line.get_xydata()))
+    assert ax.bbox.contains(*box.min)
 
 
 def test_bounds_alone_are_the_stored_or_computed_ones():
