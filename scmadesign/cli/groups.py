@@ -1,19 +1,24 @@
 """Groups of options: a command takes one value, and the user sees a flag for each of its fields.
 
-A group is a frozen dataclass, or one of the dictionaries in `link.options`, which then holds the flags given.
+A group is a frozen dataclass, or a typed dictionary like those in `link.options`. A dictionary's keys are
+keywords of the library, and it holds only the flags that were given. Each key is annotated with a `Flag` and
+any function that parses the flag's text, or with typer's own `Option`.
 """
 
 import dataclasses
 import functools
 import inspect
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Annotated, Any, get_args, is_typeddict
 
 from typer import Option
 
 from scmadesign.cli.parsing import parse_labels, parse_whole_or_real
 from scmadesign.errors import InputError, flag_of, require_choice
-from scmadesign.link.options import LinkOptions
+from scmadesign.link.options import Flag, LinkOptions
+
+_READ_BY_TYPER = int, float, bool, Path, int | None, float | None, bool | None
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
@@ -43,18 +48,19 @@ def _flattened(function: Any) -> Iterator[inspect.Parameter]:
 
 
 def _flag(name: str, annotation: Any) -> Any:
-    """A link's option as typer declares it. In the shell, whatever is no number or switch is text."""
-    kind, flag = get_args(annotation)
-    typed = kind if kind in (int | None, float | None, bool | None) else str | None
+    """A dictionary's key as typer declares it. Whatever typer cannot read arrives as text."""
+    kind, flag, *parser = get_args(annotation)
+    if not isinstance(flag, Flag):
+        return annotation
+    typed = kind if kind in _READ_BY_TYPER and not parser else str
     spelling = f"--{flag_of(name)}" + f"/--no-{flag_of(name)}" * (kind == bool | None)
-    return Annotated[typed, Option(spelling, help=flag.help, metavar=flag.metavar)]
+    return Annotated[typed | None, Option(spelling, help=flag.help, metavar=flag.metavar)]
 
 
 def _call(function: Any, values: dict[str, Any]) -> Any:
     if is_typeddict(function):
-        return {
-            name: _value(name, values[name]) for name in function.__annotations__ if values[name] is not None
-        }
+        given = {name: each for name, each in function.__annotations__.items() if values[name] is not None}
+        return {name: _value(name, each, values[name]) for name, each in given.items()}
     arguments = {
         name: _call(each.annotation, values) if _is_group(each.annotation) else values[name]
         for name, each in inspect.signature(function).parameters.items()
@@ -81,18 +87,16 @@ def parse_vary(texts: list[str] | None) -> dict[str, list[Any]] | None:
     names = {flag_of(name): name for name, kind in kinds.items() if kind != bool | None}
     require_choice("option to vary", flag := flag_of(flag.strip(" -").replace("-", "_")), names)
     name = names[flag]
-    if {int, float} & {*get_args(kinds[name])} and (
-        not _is_list(name) or " " not in values.replace(", ", ",")
-    ):
+    annotation = LinkOptions.__annotations__[name]
+    has_lists = get_args(annotation)[1].is_list and " " in values.replace(", ", ",")
+    if {int, float} & {*get_args(kinds[name])} and not has_lists:
         return {name: parse_whole_or_real("--vary", values)}
-    return {name: [_value(name, each) for each in parse_labels(values) or ()]}
+    return {name: [_value(name, annotation, each) for each in parse_labels(values) or ()]}
 
 
-def _is_list(name: str) -> bool:
-    return get_args(LinkOptions.__annotations__[name])[1].is_list
-
-
-def _value(name: str, given: Any) -> Any:
-    return (
-        parse_whole_or_real(f"--{flag_of(name)}", given) if _is_list(name) and not given.isalpha() else given
-    )
+def _value(name: str, annotation: Any, given: Any) -> Any:
+    """The value of a dictionary's key, from that of its flag."""
+    _, flag, *parser = get_args(annotation)
+    if isinstance(flag, Flag) and flag.is_list and not given.isalpha():
+        parser = [parse_whole_or_real]
+    return parser[0](f"--{flag_of(name)}", given) if parser else given

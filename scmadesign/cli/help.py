@@ -10,10 +10,10 @@ from scmadesign.link.options import ChannelOptions, CodeOptions, ReceiverOptions
 # Each heading, with the parameters that stand under it. All others are the usual ones, and come first.
 _HEADINGS = [
     ("The size of the system", "users resources size degree graph"),
-    ("Limits on the codewords", "power max_papr min_mpd structure projections"),
+    ("Limits on the codewords", "power max_papr_db min_mpd structure projections"),
     *((str(group.__doc__), " ".join(group.__annotations__)) for group in (ChannelOptions, ReceiverOptions)),
     (str(CodeOptions.__doc__), " ".join([*CodeOptions.__annotations__, "target_fer"])),
-    ("The cells and their groups", "cells spread group_size other_cells_db power_step_db"),
+    ("The cells and their groups", "cells spread_deg group_size other_cells_db power_step_db"),
     ("When a point ends, and how it is sampled", "min_errors max_bits precision sampling"),
     ("What the tables and the picture show", "metric per_user gain_of plot style thin"),
     ("Computed rates beside the simulated ones", "union_bound analytic chiani"),

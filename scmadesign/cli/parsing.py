@@ -53,6 +53,11 @@ def parse_whole_or_real(option: str, text: str) -> list[Any]:
     return [int(each) if each.is_integer() else each for each in parse_numbers(option, text)]
 
 
+def parse_names(option: str, text: str) -> list[str]:
+    """Split names at commas or spaces."""
+    return text.replace(",", " ").split()
+
+
 def parse_labels(text: str | None) -> list[str] | None:
     r"""Split labels at commas, except at those after a backslash.
 

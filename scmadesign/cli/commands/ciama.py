@@ -3,14 +3,12 @@
 import functools
 from typing import Annotated
 
-from typer import Option
-
 import scmadesign as sd
 from scmadesign.cli import options, simulating
 from scmadesign.cli.console import print_json, print_table, say
-from scmadesign.cli.parsing import parse_numbers
+from scmadesign.cli.parsing import parse_names, parse_numbers
 from scmadesign.errors import refuse_unless
-from scmadesign.link.options import ReceiverOptions
+from scmadesign.link.options import Flag, ReceiverOptions
 
 _CODEBOOK_HELP = (
     "Files or catalogue names. Each antenna superimposes all a codebook's users.  [default: one-bit]"
@@ -19,29 +17,33 @@ _SCHEME_HELP = (
     "One or more, separated by commas. ciama decodes both antennas' streams jointly; stbc-scma does so under "
     "Alamouti's code. Add -two-stage to either to separate the streams first, or -weighted to also use each "
     "tone's noise level. ciama-merged is the joint decoder with one node for each tone. bia-zf (zero "
-    "forcing), bia-mmse (minimum mean square error) and alamouti send plain QAM."
+    "forcing), bia-mmse (minimum mean square error) and alamouti send plain QAM.  [default: ciama]"
 )
 _USERS_HELP = "For the ciama and bia schemes: how many users the alignment serves.  [default: 6]"
 _QAM_HELP = "For the bia and alamouti schemes: the number of QAM points.  [default: 2]"
-_DISTANCE_HELP = "Every user's distance. Path loss begins beyond 1."
 _EXPONENT_HELP = "The received power falls as this power of the distance.  [default: 3]"
 _CHIANI_HELP = "Add the union bound with Chiani's two exponentials in place of the Q function."
 _CHAIN_HELP = "Simulate every slot of every user, and not only the equivalent 2 by 2 channel."
 
 
+class Keywords(ReceiverOptions, total=False):
+    """The flags that are keywords of `ciama`."""
+
+    scheme: Annotated[list[str], Flag(_SCHEME_HELP, "NAMES"), parse_names]
+    ebn0_db: Annotated[list[float], Flag("Eb/N0 in dB.  [default: 0:5:25]", "DB"), parse_numbers]
+    users: Annotated[int, Flag(_USERS_HELP)]
+    qam_size: Annotated[int, Flag(_QAM_HELP)]
+    distance: Annotated[float, Flag("Every user's distance. Path loss begins beyond 1.  [default: 1.0]")]
+    path_loss_exponent: Annotated[float, Flag(_EXPONENT_HELP)]
+    union_bound: simulating.UnionBound
+    chiani: Annotated[bool, Flag(_CHIANI_HELP)]
+    full_chain: Annotated[bool, Flag(_CHAIN_HELP)]
+
+
 def command(
     codebooks: Annotated[list[str] | None, options.Files(metavar="CODEBOOK", help=_CODEBOOK_HELP)] = None,
     *,
-    scheme: Annotated[str, Option(metavar="NAMES", help=_SCHEME_HELP)] = "ciama",
-    ebn0: Annotated[str | None, Option(metavar="DB", help="Eb/N0 in dB.  [default: 0:5:25]")] = None,
-    users: Annotated[int | None, Option(help=_USERS_HELP)] = None,
-    qam_size: Annotated[int | None, Option(help=_QAM_HELP)] = None,
-    distance: Annotated[float, Option(help=_DISTANCE_HELP)] = 1.0,
-    path_loss_exponent: Annotated[float | None, Option(help=_EXPONENT_HELP)] = None,
-    receiver: ReceiverOptions,
-    union_bound: simulating.UnionBound = None,
-    chiani: Annotated[bool, Option("--chiani", help=_CHIANI_HELP)] = False,
-    full_chain: Annotated[bool, Option("--full-chain", help=_CHAIN_HELP)] = False,
+    keywords: Keywords,
     layout: options.Layout = None,
     variable: options.Variable = None,
     simulation: simulating.Simulation,
@@ -57,20 +59,7 @@ def command(
     from scmadesign.formats.loading import load_all
 
     refuse_unless(bool(codebooks), "to a codebook file", layout=layout, variable=variable)
-    simulate = functools.partial(
-        sd.ciama,
-        load_all(codebooks, layout=layout, variable=variable) if codebooks else None,
-        None if ebn0 is None else parse_numbers("--ebn0", ebn0),
-        scheme=scheme.replace(",", " ").split(),
-        users=users,
-        qam_size=qam_size,
-        distance=distance,
-        path_loss_exponent=path_loss_exponent,
-        **receiver,  # type: ignore[arg-type]  # In the shell, a detector is a name.
-        union_bound=union_bound,
-        chiani=chiani,
-        full_chain=full_chain,
-    )
+    loaded = load_all(codebooks, layout=layout, variable=variable) if codebooks else None
 
     def show(curves: list["sd.CiamaCurve"]) -> None:
         if simulation.as_json:
@@ -87,7 +76,7 @@ def command(
         say()
         print_curves(curves, simulation)
 
-    simulation.run(simulate, show)
+    simulation.run(functools.partial(sd.ciama, loaded, **keywords), show)  # type: ignore[arg-type]
 
 
 def _row(curve: "sd.CiamaCurve") -> list[str]:

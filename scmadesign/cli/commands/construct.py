@@ -3,7 +3,7 @@
 import functools
 import math
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypedDict
 
 from typer import Argument, Option
 
@@ -14,6 +14,7 @@ from scmadesign.cli.parsing import parse_numbers
 from scmadesign.cli.running import Job, check_style, save_picture
 from scmadesign.errors import InputError
 from scmadesign.formats.known import WRITTEN
+from scmadesign.link.options import Flag
 from scmadesign.plots.styles import FIGURE_FORMATS
 
 _FAMILY = (
@@ -42,24 +43,30 @@ _RESTARTS = "Random starts of each gradient ascent.  [default: 100, fewer for a 
 _TIME_LIMIT = "Stop searching after this long, and keep the best codebook."
 
 
+class Keywords(TypedDict, total=False):
+    """The flags that are keywords of `construct`."""
+
+    alpha: Annotated[list[float], Flag(_ALPHA, "VALUES"), parse_numbers]
+    beta: Annotated[list[float], Flag(_BETA, "VALUES"), parse_numbers]
+    theta: Annotated[list[float], Flag(_THETA, "VALUES"), parse_numbers]
+    rho: Annotated[list[float], Flag(_RHO, "VALUES"), parse_numbers]
+    search: Annotated[bool, Flag(_SEARCH)]
+    criterion: Annotated[str, Flag(_CRITERION, "NAME")]
+    mother: Annotated[Path, Flag(_MOTHER, "FILE")]
+    rotation: Annotated[str, Flag(_ROTATION, "NAME")]
+    angles: Annotated[Path, Flag(_ANGLES, "FILE")]
+    restarts: Annotated[int, Flag(_RESTARTS)]
+    seed: Annotated[int, Flag("Seed of those random starts.  [default: 0]")]
+    time_limit: Annotated[float, Flag(_TIME_LIMIT, "SECONDS")]
+
+
 def command(
     family: Annotated[str, Argument(metavar="FAMILY", help=_FAMILY)],
     *,
     shape: options.Shape,
-    alpha: Annotated[str | None, Option(metavar="VALUES", help=_ALPHA)] = None,
-    beta: Annotated[str | None, Option(metavar="VALUES", help=_BETA)] = None,
-    theta: Annotated[str | None, Option(metavar="VALUES", help=_THETA)] = None,
-    rho: Annotated[str | None, Option(metavar="VALUES", help=_RHO)] = None,
-    search: Annotated[bool, Option("--search", help=_SEARCH)] = False,
-    criterion: Annotated[str | None, Option(metavar="NAME", help=_CRITERION)] = None,
+    keywords: Keywords,
     plot: Annotated[Path | None, Option(metavar="FILE", help=_PLOT)] = None,
     style: options.Style = None,
-    mother: Annotated[Path | None, Option(metavar="FILE", help=_MOTHER)] = None,
-    rotation: Annotated[str | None, Option(metavar="NAME", help=_ROTATION)] = None,
-    angles: Annotated[Path | None, Option(metavar="FILE", help=_ANGLES)] = None,
-    restarts: Annotated[int | None, Option(help=_RESTARTS)] = None,
-    seed: Annotated[int | None, Option(help="Seed of those random starts.  [default: 0]")] = None,
-    time_limit: Annotated[float | None, Option(metavar="SECONDS", help=_TIME_LIMIT)] = None,
     output: options.CodebookOutput = Path("codebook.h5"),
     job: Job,
     as_json: options.Json = False,
@@ -78,20 +85,8 @@ def command(
     from scmadesign.solvers.families.construct import build
     from scmadesign.solvers.families.request import Request
 
-    typed = {"alpha": alpha, "beta": beta, "theta": theta, "rho": rho}
-    given = {name: text for name, text in typed.items() if text is not None}
-    parameters: dict[str, Any] = {name: parse_numbers(f"--{name}", text) for name, text in given.items()}
     check_style(plot, style)
-    parameters |= {"search": search, "criterion": criterion, "mother": mother, **shape.keywords()}
-    request = Request(
-        family,
-        rotation=rotation,
-        angles=angles,
-        restarts=restarts,
-        seed=seed,
-        time_limit=time_limit,
-        **parameters,
-    )
+    request = Request(family, **shape.keywords(), **keywords)
     require_entries((request.graph.users, request.graph.resources, request.size))  # A file must hold it.
     if plot is not None and not request.grids:
         raise InputError("--plot draws a parameter search, and there is none: see --search in the help")

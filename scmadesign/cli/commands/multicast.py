@@ -4,14 +4,12 @@ import functools
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
-
 import scmadesign as sd
 from scmadesign.cli import options, simulating
 from scmadesign.cli.console import print_json, print_table, say
-from scmadesign.cli.parsing import parse_numbers, parse_whole_or_real
+from scmadesign.cli.parsing import parse_names, parse_numbers, parse_whole_or_real
 from scmadesign.errors import refuse_unless
-from scmadesign.link.options import ReceiverOptions
+from scmadesign.link.options import Flag, ReceiverOptions
 
 _CODEBOOK_HELP = "Files or catalogue names. Each user of a codebook is a multicast group.  [default: huawei]"
 _SNR_HELP = (
@@ -21,7 +19,8 @@ _SNR_HELP = (
 _ANGLE_HELP = "Put all users at this angle from their array, or sweep -60:10:60.  [default: at random]"
 _PRECODER_HELP = (
     "cs gives all groups one complementary (Golay) sequence. ccs (complete complementary sequences), "
-    "walsh-golay and random give each its own. none sends from one antenna. own uses --sequences."
+    "walsh-golay and random give each its own. none sends from one antenna. own uses --sequences.  "
+    "[default: cs]"
 )
 _SEQUENCES_HELP = (
     "Your own sequences, with a column for each antenna, and one row for all groups or a row for each. "
@@ -33,16 +32,19 @@ _ANTENNA_HELP = (
 )
 _CELLS_HELP = (
     "single: the groups take turns. multi: each has its own array, and all send at once. shared: one array "
-    "sends to all at once."
+    "sends to all at once.  [default: multi]"
 )
-_SCHEME_HELP = "scma, or a baseline: pd-noma (superposition at several power levels) or tdma (time division)."
+_SCHEME_HELP = (
+    "scma, or a baseline: pd-noma (superposition at several power levels) or tdma (time division).  "
+    "[default: scma]"
+)
 _PAIR_HELP = (
     "For cs, walsh-golay and own: reorder the precoder's columns so that a group's resources get a "
     "complementary pair.  [default: for walsh-golay]"
 )
 _CHANNEL_HELP = (
     "covariance (rays spread around the user's angle), dft (its approximation for a large array) or iid "
-    "(antennas that fade independently)."
+    "(antennas that fade independently).  [default: covariance]"
 )
 _SPREAD_HELP = "The standard deviation of the rays' angles.  [default: 5]"
 _OTHER_CELLS_HELP = "For --cells multi: the power from each other cell over a user's own.  [default: 0]"
@@ -65,24 +67,29 @@ _LABELS = {
 }
 
 
+class Keywords(ReceiverOptions, total=False):
+    """The flags that are keywords of `multicast`."""
+
+    snr_db: Annotated[list[float], Flag(_SNR_HELP, "DB"), parse_numbers]
+    ebn0_db: Annotated[list[float], Flag("Eb/N0 in dB, in place of --snr.", "DB"), parse_numbers]
+    angle_deg: Annotated[list[float], Flag(_ANGLE_HELP, "DEG"), parse_numbers]
+    precoder: Annotated[list[str], Flag(_PRECODER_HELP, "NAMES"), parse_names]
+    sequences: Annotated[Path, Flag(_SEQUENCES_HELP, "FILE")]
+    antennas: Annotated[list[int], Flag(_ANTENNA_HELP, "COUNTS"), parse_whole_or_real]
+    cells: Annotated[list[str], Flag(_CELLS_HELP, "KINDS"), parse_names]
+    scheme: Annotated[list[str], Flag(_SCHEME_HELP, "NAMES"), parse_names]
+    pair_columns: Annotated[bool | None, Flag(_PAIR_HELP)]
+    channel: Annotated[str, Flag(_CHANNEL_HELP, "NAME")]
+    spread_deg: Annotated[float, Flag(_SPREAD_HELP, "DEG")]
+    group_size: Annotated[int, Flag("Users in each group.  [default: 4]")]
+    other_cells_db: Annotated[float, Flag(_OTHER_CELLS_HELP)]
+    power_step_db: Annotated[float, Flag(_POWER_STEP_HELP)]
+
+
 def command(
     codebooks: Annotated[list[str] | None, options.Files(metavar="CODEBOOK", help=_CODEBOOK_HELP)] = None,
     *,
-    snr: Annotated[str | None, Option(metavar="DB", help=_SNR_HELP)] = None,
-    ebn0: Annotated[str | None, Option(metavar="DB", help="Eb/N0 in dB, in place of --snr.")] = None,
-    angle: Annotated[str | None, Option(metavar="DEG", help=_ANGLE_HELP)] = None,
-    precoder: Annotated[str, Option(metavar="NAMES", help=_PRECODER_HELP)] = "cs",
-    sequences: Annotated[Path | None, Option(metavar="FILE", help=_SEQUENCES_HELP)] = None,
-    antennas: Annotated[str | None, Option(metavar="COUNTS", help=_ANTENNA_HELP)] = None,
-    cells: Annotated[str, Option(metavar="KINDS", help=_CELLS_HELP)] = "multi",
-    scheme: Annotated[str, Option(metavar="NAMES", help=_SCHEME_HELP)] = "scma",
-    pair_columns: Annotated[bool | None, Option("--pair-columns/--no-pair-columns", help=_PAIR_HELP)] = None,
-    channel: Annotated[str, Option(metavar="NAME", help=_CHANNEL_HELP)] = "covariance",
-    spread: Annotated[float | None, Option(metavar="DEG", help=_SPREAD_HELP)] = None,
-    group_size: Annotated[int, Option(help="Users in each group.")] = 4,
-    other_cells_db: Annotated[float | None, Option(help=_OTHER_CELLS_HELP)] = None,
-    power_step_db: Annotated[float | None, Option(help=_POWER_STEP_HELP)] = None,
-    receiver: ReceiverOptions,
+    keywords: Keywords,
     layout: options.Layout = None,
     variable: options.Variable = None,
     simulation: simulating.Simulation,
@@ -98,30 +105,8 @@ def command(
     from scmadesign.cli.ber_tables import curve_records, print_curves
     from scmadesign.formats.loading import load_all
 
-    snr_db, ebn0_db, angle_deg = (
-        None if text is None else parse_numbers(option, text)
-        for option, text in {"--snr": snr, "--ebn0": ebn0, "--angle": angle}.items()
-    )
     refuse_unless(bool(codebooks), "to a codebook file", layout=layout, variable=variable)
-    simulate = functools.partial(
-        sd.multicast,
-        load_all(codebooks or "huawei", layout=layout, variable=variable),
-        snr_db,
-        ebn0_db=ebn0_db,
-        angle_deg=angle_deg,
-        precoder=precoder.replace(",", " ").split(),
-        sequences=sequences,
-        antennas=None if antennas is None else parse_whole_or_real("--antennas", antennas),
-        cells=cells.replace(",", " ").split(),
-        scheme=scheme.replace(",", " ").split(),
-        pair_columns=pair_columns,
-        channel=channel,
-        spread_deg=spread,
-        group_size=group_size,
-        other_cells_db=other_cells_db,
-        power_step_db=power_step_db,
-        **receiver,  # type: ignore[arg-type]  # In the shell, a detector is a name.
-    )
+    loaded = load_all(codebooks or "huawei", layout=layout, variable=variable)
 
     def show(curves: list["sd.Curve"]) -> None:
         if simulation.as_json:
@@ -130,13 +115,13 @@ def command(
             return
         _print_settings(curves)
         say(
-            f"Groups of {group_size}, seed {simulation.seed}. "
+            f"Groups of {curves[0].settings['group_size']}, seed {simulation.seed}. "
             "SNR is Es/N0: the energy of one group's codeword over N0."
         )
         say()
         print_curves(curves, simulation, worst_user=True)
 
-    simulation.run(simulate, show)
+    simulation.run(functools.partial(sd.multicast, loaded, **keywords), show)  # type: ignore[arg-type]
 
 
 def _print_settings(curves: list["sd.Curve"]) -> None:

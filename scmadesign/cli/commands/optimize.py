@@ -3,7 +3,7 @@
 import functools
 import math
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypedDict
 
 from typer import Option
 
@@ -15,7 +15,7 @@ from scmadesign.cli.parsing import parse_fraction, parse_numbers
 from scmadesign.cli.running import Job, protect_inputs
 from scmadesign.errors import counted
 from scmadesign.formats.known import WRITTEN
-from scmadesign.link.options import LinkOptions
+from scmadesign.link.options import Flag, LinkOptions
 
 _INIT_HELP = (
     "The codebook to start from: a file or a catalogue name. With random, no catalogue entry takes part in a "
@@ -53,35 +53,45 @@ _PAPR_HELP = (
     "The highest peak-to-average power ratio (PAPR) allowed: a codeword's energy over its user's mean, and "
     "not the peak of an OFDM symbol."
 )
+_POLISH_HELP = "At the end, raise the MED by linear programmes.  [default: --polish]"
 _TIME_HELP = "End by then.  [default: for a search without --starts, 60, or 180 with --code]"
+
+
+def _parse_weights(option: str, text: str) -> str | float | list[float]:
+    if text.isalpha():
+        return text
+    numbers = parse_numbers(option, text)
+    return numbers if len(numbers) > 1 else numbers[0]
+
+
+class Keywords(TypedDict, total=False):
+    """The flags that are keywords of `optimize`."""
+
+    method: Annotated[str, Flag(_METHOD_HELP, "NAME")]
+    objective: Annotated[str, Flag(_OBJECTIVE_HELP, "NAME")]
+    ebn0_db: Annotated[float, Flag(_EBN0_HELP, "DB")]
+    rate: Annotated[float, Flag(_RATE_HELP, "R"), parse_fraction]
+    target_fer: Annotated[float, Flag(_TARGET_HELP, "RATE")]
+    rivals: Annotated[list[str] | None, Option("--rival", metavar="CODEBOOK", help=_RIVAL_HELP)]
+    power: Annotated[str, Flag(_POWER_HELP, "RULE")]
+    max_papr_db: Annotated[float, Flag(_PAPR_HELP, "DB")]
+    min_mpd: Annotated[float, Flag("The lowest minimum product distance (MPD) allowed.", "MPD")]
+    projections: options.Projections
+    relaxation: Annotated[str, Flag(_RELAXATION_HELP, "NAME")]
+    weights: Annotated[Any, Flag(_WEIGHTS_HELP, "W"), _parse_weights]
+    solver: Annotated[str, Flag(_SOLVER_HELP, "NAME")]
+    polish: Annotated[bool, Option("--polish/--no-polish", help=_POLISH_HELP)]
+    starts: Annotated[int, Flag("End after this many starts.")]
+    time_limit: Annotated[float, Flag(_TIME_HELP, "SECONDS")]
 
 
 def command(
     *,
     shape: options.Shape,
     init: Annotated[str | None, Option(metavar="CODEBOOK", help=_INIT_HELP)] = None,
-    method: Annotated[str | None, Option(metavar="NAME", help=_METHOD_HELP)] = None,
-    objective: Annotated[str | None, Option(metavar="NAME", help=_OBJECTIVE_HELP)] = None,
-    ebn0: Annotated[float | None, Option(metavar="DB", help=_EBN0_HELP)] = None,
-    rate: Annotated[str | None, Option(metavar="R", help=_RATE_HELP)] = None,
+    keywords: Keywords,
     link: LinkOptions,
-    target_fer: Annotated[float | None, Option(metavar="RATE", help=_TARGET_HELP)] = None,
-    rival: Annotated[list[str] | None, Option(metavar="CODEBOOK", help=_RIVAL_HELP)] = None,
-    power: Annotated[str | None, Option(metavar="RULE", help=_POWER_HELP)] = None,
-    max_papr: Annotated[float | None, Option(metavar="DB", help=_PAPR_HELP)] = None,
-    min_mpd: Annotated[
-        float | None, Option(metavar="MPD", help="The lowest minimum product distance (MPD) allowed.")
-    ] = None,
     structure: options.Structure = "auto",
-    projections: options.Projections = None,
-    relaxation: Annotated[str | None, Option(metavar="NAME", help=_RELAXATION_HELP)] = None,
-    weights: Annotated[str | None, Option(metavar="W", help=_WEIGHTS_HELP)] = None,
-    solver: Annotated[str | None, Option(metavar="NAME", help=_SOLVER_HELP)] = None,
-    polish: Annotated[
-        bool, Option("--polish/--no-polish", help="At the end, raise the MED by linear programmes.")
-    ] = True,
-    starts: Annotated[int | None, Option(help="End after this many starts.")] = None,
-    time_limit: Annotated[float | None, Option(metavar="SECONDS", help=_TIME_HELP)] = None,
     seed: options.Seed = 0,
     output: options.CodebookOutput = Path("codebook.h5"),
     layout: options.Layout = None,
@@ -100,42 +110,23 @@ def command(
     """
     from scmadesign.formats.writing import require_format_for
 
-    schedule: Any = weights
-    if weights is not None and not weights.isalpha():
-        numbers = parse_numbers("--weights", weights)
-        schedule = numbers if len(numbers) > 1 else numbers[0]
     design = functools.partial(
         sd.optimize,
         init,
         layout=layout,
         variable=variable,
         **shape.keywords(),
-        method=method,
-        objective=objective,
-        **link,
-        target_fer=target_fer,
-        rate=None if rate is None else parse_fraction("--rate", rate),
-        relaxation=relaxation,
-        ebn0_db=ebn0,
-        rivals=rival,
-        power=power,
-        max_papr_db=max_papr,
-        min_mpd=min_mpd,
         structure=structure,
-        projections=projections,
-        weights=schedule,
-        solver=solver,
-        starts=starts,
-        time_limit=time_limit,
-        polish=polish,
         seed=seed,
+        **keywords,
+        **link,
     )
 
     def store(result: "sd.Design") -> None:
         sd.save(result.codebook, output)
         _show(result, output, as_json)
 
-    protect_inputs(output, *link.values(), *rival or ())
+    protect_inputs(output, *link.values(), *keywords.get("rivals") or ())
     # Some formats cannot hold an M for each user, which must be known before the work begins.
     sizes = shape.sizes if init in (None, "random") else sd.load(init, layout=layout, variable=variable).sizes
     require_format_for(sizes, output)
