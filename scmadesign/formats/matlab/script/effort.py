@@ -5,10 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from scmadesign.errors import TooLargeError
 from scmadesign.formats.contents import at_line
 from scmadesign.formats.limits import MAX_UNPACKED_BYTES
-from scmadesign.formats.matlab.script.values import Cells, Struct, Value
+from scmadesign.formats.matlab.script.values import Cells, Struct, Unknown, UnknownError, Value
 
 # Effort is counted in array entries. Were they all kept as complex numbers, they would just fit the limit.
 MAX_EFFORT = MAX_UNPACKED_BYTES // 16
@@ -21,34 +20,40 @@ _LOOP_SHARE = 4
 
 
 class Effort:
-    """What is left for one script. Steps count only in loops and calls: the file's size caps the rest."""
+    """What is left for one script, which is refused when nothing is left.
+
+    Steps count only in loops and calls, since the size of the file caps the others.
+    """
 
     def __init__(self) -> None:
         self._left = MAX_EFFORT
         self._reserve: int | None = None
+        self._line = 1
 
-    @property
-    def is_share_spent(self) -> bool:
-        """Whether the loop or call that is running must be given up."""
-        return self._reserve is not None and self._left < self._reserve
+    def start_statement(self, line: int) -> None:
+        """Account for a statement, and give up the running loop or call if it has spent its share."""
+        self._line = line
+        self.charge()
+        if self._reserve is not None and self._left < self._reserve:
+            raise UnknownError(Unknown("a loop or call takes too many steps to follow", is_from_block=True))
 
     def charge(self, steps: int = 1, always: bool = False) -> None:
         """Account for steps. `always` is for those whose number the file's size does not cap."""
         if always or self._reserve is not None:
-            self._left -= steps * _STEP
+            self._spend(steps * _STEP)
 
     def charge_for(self, value: Value | None) -> None:
         """Account for a value that is read or made."""
         if isinstance(value, np.ndarray):
-            self._left -= value.size
+            self._spend(value.size)
         elif isinstance(value, Cells | Struct):
-            self._left -= _CELL * (value.items.size if isinstance(value, Cells) else len(value.fields))
+            self._spend(_CELL * (value.items.size if isinstance(value, Cells) else len(value.fields)))
 
-    def require_some_left(self, line: int = 0) -> None:
-        """Refuse to compute any more. Between statements, which give their line, this refuses the file."""
+    def _spend(self, entries: int) -> None:
+        self._left -= entries
         if self._left < 0:
             cause = f"the script is over the limit of {MAX_EFFORT:,} entries computed"
-            raise at_line(line, cause, is_too_large=True) if line else TooLargeError(cause)
+            raise at_line(self._line, cause, is_too_large=True)
 
     @contextlib.contextmanager
     def share(self) -> Iterator[None]:

@@ -1,7 +1,6 @@
 """Parsing one expression, with MATLAB's precedence and its rules for spaces inside brackets."""
 
 import contextlib
-import functools
 from collections.abc import Iterator
 
 import numpy as np
@@ -17,7 +16,6 @@ from scmadesign.formats.text.decoding import parse_real
 # Binary operators, from the loosest to the tightest. Signs bind tighter still, and powers tightest of all.
 _LEVELS = ("||", "&&", "|", "&", "< <= > >= == ~= !=", ":", "+ -", "* / \\ .* ./ .\\")
 _PRECEDENCE = {operator: level for level, listed in enumerate(_LEVELS) for operator in listed.split()}
-_PREFIXES = ("+", "-", "~", "!")
 _TRANSPOSES, _POWERS = ("'", ".'"), ("^", ".^")
 
 
@@ -79,7 +77,7 @@ class ExpressionParser:
         return _PRECEDENCE.get(self._peek().text, -1)
 
     def _signed(self, is_exponent: bool = False) -> Node:
-        if self._peek().text not in _PREFIXES:
+        if self._peek().text not in operators.PREFIXES:
             return self._operand() if is_exponent else self._powers()
         sign, second = self._next(), self._peek()
         # Octave takes --a to change a, where MATLAB sees two signs.
@@ -90,7 +88,7 @@ class ExpressionParser:
         # The two also disagree on the order in a^-b^c.
         if is_exponent and self._peek().text in _POWERS + _TRANSPOSES:
             raise ParseError(self._peek())
-        return syntax.Operation(sign.line, functools.partial(operators.prefix, sign.text), [operand])
+        return syntax.Operation(sign.line, operators.PREFIXES[sign.text], [operand])
 
     def _powers(self) -> Node:
         base = self._operand()
@@ -138,7 +136,7 @@ class ExpressionParser:
         while not self._take(")", "}"):
             if items:
                 self.expect(",")
-            items.append(syntax.Colon(self._next().line) if self._peek().text == ":" else self.expression())
+            items.append(syntax.COLON if self._take(":") else self.expression())
         return items
 
     def _rows(self) -> list[list[Node]]:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from scmadesign.errors import InputError
+from scmadesign.formats.contents import LineError
 from scmadesign.formats.matlab.script import indexing, operators, syntax
 from scmadesign.formats.matlab.script.effort import Effort
 from scmadesign.formats.matlab.script.functions.calling import FUNCTIONS, call
@@ -32,6 +33,8 @@ _IMAGINARY_UNITS = ("i", "j", "I", "J")
 
 def cause_of(error: Exception, line: int) -> Unknown:
     """Return why an evaluation failed, and blame this line unless another one has been blamed."""
+    if isinstance(error, LineError):  # The cap on effort refuses the whole file, and not just one value.
+        raise error
     if isinstance(error, UnknownError):
         return error.unknown if error.unknown.line else replace(error.unknown, line=line)
     if isinstance(error, InputError):
@@ -45,13 +48,11 @@ class Evaluator:
     `others` is the value of every other variable, once a command such as `load` may have set any.
     """
 
-    def __init__(
-        self, variables: Mapping[str, Value], own: Mapping[str, OwnFunction], effort: Effort
-    ) -> None:
+    def __init__(self, own_functions: Mapping[str, OwnFunction], effort: Effort) -> None:
+        self.variables: dict[str, Value] = {}
         self.others: Unknown | None = None
-        self._variables = variables
-        self._own_functions = own
-        self._effort = effort
+        self.own_functions = own_functions
+        self.effort = effort
         self._ends: list[int] = []  # What `end` means in each subscript that is being evaluated.
 
     def value(self, node: Node) -> Value:
@@ -63,10 +64,9 @@ class Evaluator:
     def results(self, node: Node, outputs: int = 1) -> list[Value]:
         """Return all the values of an expression: `C{:}` has several, and so may a function."""
         try:
-            self._effort.charge()
-            self._effort.require_some_left()
+            self.effort.charge()
             results = self._reference(node, outputs) if isinstance(node, Reference) else [self._compute(node)]
-            self._effort.charge(steps=max(len(results) - 1, 0), always=True)
+            self.effort.charge(steps=max(len(results) - 1, 0), always=True)
             return [self._charged(result) for result in results]
         except (UnknownError, ValueError) as error:
             raise UnknownError(cause_of(error, node.line)) from None
@@ -82,7 +82,7 @@ class Evaluator:
         for item, length in zip(step.items, indexing.seen_shape(shape, len(step.items)), strict=False):
             self._ends.append(length)
             try:
-                subscripts.append(None if isinstance(item, syntax.Colon) else array_of(self.value(item)))
+                subscripts.append(None if item is syntax.COLON else array_of(self.value(item)))
             finally:
                 self._ends.pop()
         return subscripts
@@ -105,8 +105,7 @@ class Evaluator:
         return entries
 
     def _charged(self, value: Value) -> Value:
-        self._effort.charge_for(value)
-        self._effort.require_some_left()
+        self.effort.charge_for(value)
         return value
 
     def _compute(self, node: Node) -> Value:
@@ -121,7 +120,7 @@ class Evaluator:
                 return self._brackets(node)
             case syntax.End() if self._ends:
                 return tidy(self._ends[-1])
-        raise UnknownError("a lone : or end is understood only in the subscripts of a variable")
+        raise UnknownError("end is understood only in the subscripts of a variable")
 
     def _chain(self, chain: syntax.Chain) -> Value:
         value = self.value(chain.first)
@@ -164,9 +163,9 @@ class Evaluator:
         return value
 
     def _reference(self, node: Reference, outputs: int) -> list[Value]:
-        if node.name not in self._variables:
+        if node.name not in self.variables:
             return self._call(node, outputs)
-        values = [self._variables[node.name]]
+        values = [self.variables[node.name]]
         for step in node.steps:
             if len(values) != 1:
                 raise UnknownError("a subscript or field of several cells at once is not supported")
@@ -190,7 +189,7 @@ class Evaluator:
     def _call(self, node: Reference, outputs: int) -> list[Value]:
         step = node.steps[0] if node.steps else Subscripts([])
         is_call = isinstance(step, Subscripts) and not step.in_braces and len(node.steps) <= 1
-        is_function = node.name in self._own_functions or node.name in FUNCTIONS
+        is_function = node.name in self.own_functions or node.name in FUNCTIONS
         if node.name in _READ_A_FILE and not is_function:
             match step:
                 case Subscripts(items=[syntax.Constant(value=str(file)), *_]):
@@ -203,8 +202,8 @@ class Evaluator:
             raise UnknownError(f"{node.name} is neither a variable nor a supported function")
         assert isinstance(step, Subscripts)
         arguments = [value for item in step.items for value in self.results(item)]
-        if node.name in self._own_functions:
-            return self._own_functions[node.name](arguments, outputs)
+        if node.name in self.own_functions:
+            return self.own_functions[node.name](arguments, outputs)
         return call(node.name, arguments, outputs)
 
 

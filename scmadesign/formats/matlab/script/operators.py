@@ -32,13 +32,6 @@ _CLEAR_OVERSHOOT = 16 * EPSILON
 Operation = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
-def prefix(operator: str, operand: Value) -> np.ndarray:
-    """Apply a sign or a negation."""
-    if operator == "+":
-        return numbers(operand)
-    return -numbers(operand) if operator == "-" else ~truths(operand)
-
-
 def transpose(operand: Value, conjugate: bool = False) -> np.ndarray:
     """Apply `.'`, or `'`, which also conjugates."""
     array = matrix_of(operand).T
@@ -177,7 +170,7 @@ def _matrix_power(base: np.ndarray, exponent: np.ndarray) -> np.ndarray:
     if base.size == exponent.size == 1:
         return _power(base, exponent)
     if not 0 < len(matrix_of(base)) == base.shape[1] <= _LARGEST_SYSTEM or (reals(exponent) % 1).any():
-        raise UnknownError("^ is supported for numbers, and for whole powers of a small square matrix")
+        raise UnknownError("only the inverse and whole powers of a small square matrix are supported")
     count = whole_number(exponent)
     return np.linalg.matrix_power(base if count >= 0 else solve(base, np.eye(len(base))), abs(count))
 
@@ -186,6 +179,11 @@ def _converting(convert: Callable[[Value], np.ndarray], operation: Operation) ->
     return entry_by_entry(lambda left, right: operation(convert(left), convert(right)))
 
 
+PREFIXES: dict[str, Callable[[Value], np.ndarray]] = {
+    "+": numbers,
+    "-": lambda operand: -numbers(operand),
+    **dict.fromkeys("~!", lambda operand: ~truths(operand)),
+}
 _BINARY: dict[str, Operation] = {
     "+": entry_by_entry(np.add),
     "-": entry_by_entry(np.subtract),

@@ -1,6 +1,6 @@
 """What can be told from the look of statements, without running them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from scmadesign.formats.matlab.script import syntax
 from scmadesign.formats.matlab.script.syntax import (
@@ -17,14 +17,12 @@ from scmadesign.formats.matlab.script.syntax import (
 LOOPS = ("for", "parfor", "while")
 
 
-def walk(statements: list[Statement]) -> Iterator[Statement]:
+def walk(statements: Iterable[Statement]) -> Iterator[Statement]:
     """Yield each statement, and the clauses and statements inside it."""
     for statement in statements:
         yield statement
         if isinstance(statement, Block):
-            for clause in statement.clauses:
-                yield clause
-                yield from walk(clause.body)
+            yield from walk([*statement.body, *statement.clauses])
 
 
 def leaves_loop(statements: list[Statement]) -> bool:
@@ -34,7 +32,7 @@ def leaves_loop(statements: list[Statement]) -> bool:
         or (
             isinstance(one, Block)
             and one.keyword not in (*LOOPS, "do")
-            and any(leaves_loop(clause.body) for clause in one.clauses)
+            and leaves_loop([*one.body, *one.clauses])
         )
         for one in statements
     )
@@ -58,7 +56,7 @@ def names_used(body: list[Statement]) -> set[str]:
 def is_page(step: Step) -> bool:
     """Whether the subscripts pick one matrix of three axes, as (:, :, 1) and (j, :, :) do."""
     items: list[Node] = step.items if isinstance(step, Subscripts) else []
-    return len(items) == 3 and sum(isinstance(item, syntax.Colon) for item in items) == 2
+    return len(items) == 3 and sum(item is syntax.COLON for item in items) == 2
 
 
 def is_allocation(source: Node) -> bool:

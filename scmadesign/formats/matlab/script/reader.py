@@ -37,14 +37,18 @@ def read_script(file: File) -> Contents | None:
     require_bytes("a script", len(text), MAX_SCRIPT_BYTES)
     variables, budget, runs = {}, Budget(), run_script(text)
     for prefix, interpreter in runs.items():
-        workspace, others = interpreter.workspace, interpreter.workspace.evaluator.others
+        workspace = interpreter.workspace
         # A script may save its codebook and then clear everything.
-        left = workspace.variables | workspace.as_they_stood or ({} if others else workspace.cleared)
+        left = workspace.variables | workspace.as_they_stood or (
+            {} if workspace.others else workspace.cleared
+        )
         for name, value in left.items():
             for label, path, leaf in _leaves(name, (name,), value, budget):
                 if variable := _variable(label, path, leaf, interpreter):
                     variables[prefix + label] = variable
-        if file.wanted == "codebook" and (cause := others or _from_file(workspace.variables.values())):
+        if file.wanted == "codebook" and (
+            cause := workspace.others or _from_file(workspace.variables.values())
+        ):
             error = at_line(cause.line, f"{cause.reason}; {_advice(cause, 'CB')}")
             variables[f"{prefix}whatever line {cause.line} sets"] = Unreadable(error)
     unknown = {name: one for name, one in variables.items() if isinstance(one, Unreadable)}
@@ -61,7 +65,7 @@ def _may_hide_codebook(interpreter: Interpreter) -> bool:
     """Whether a script writes out a matrix, turns to another file, or fails."""
     workspace = interpreter.workspace
     unknown = [value for value in workspace.variables.values() if isinstance(value, Unknown)]
-    if workspace.evaluator.others or any(one.fault or one.is_from_file for one in unknown):
+    if workspace.others or any(one.fault or one.is_from_file for one in unknown):
         return True
     return any(map(looks_like_matrix, walk(interpreter.scope.function.body)))
 
@@ -95,13 +99,9 @@ def run_script(text: str) -> dict[str, Interpreter]:
 
 
 def _run_alone(scope: Scope, program: Program) -> Interpreter:
-    interpreter, function = Interpreter(program, scope), scope.function
-    for name in function.inputs:
-        interpreter.workspace.variables[name] = Unknown(
-            f"{name} is an argument of the function", function.line
-        )
+    interpreter, names, line = Interpreter(program, scope), scope.function.inputs, scope.function.line
     with np.errstate(all="ignore"):
-        interpreter.run()
+        interpreter.run({name: Unknown(f"{name} is an argument of the function", line) for name in names})
     return interpreter
 
 

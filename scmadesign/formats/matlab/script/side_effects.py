@@ -9,7 +9,6 @@ import re
 from collections.abc import Collection, Container, Iterable
 from dataclasses import replace
 
-from scmadesign.formats.matlab.script.effort import Effort
 from scmadesign.formats.matlab.script.functions.calling import FUNCTIONS
 from scmadesign.formats.matlab.script.syntax import Command, Reference, Statement
 from scmadesign.formats.matlab.script.values import Unknown, from_file
@@ -50,17 +49,9 @@ class SideEffects:
     `lasting` is set once any later statement may change any variable, as after `h = @() evalin(...)`.
     """
 
-    def __init__(
-        self,
-        workspace: Workspace,
-        effort: Effort,
-        functions: Container[str],
-        intruders: Collection[str],
-        is_script: bool,
-    ) -> None:
+    def __init__(self, workspace: Workspace, intruders: Collection[str], is_script: bool) -> None:
         self.lasting: Unknown | None = None
-        self._workspace, self._effort = workspace, effort
-        self._functions, self._intruders = functions, intruders
+        self._workspace, self._intruders = workspace, intruders
         # In a function, `assignin` and `evalin` act on another workspace. In a script they act on its own.
         self._evaluating = _EVALUATE | REACH_THE_CALLER if is_script else _EVALUATE
         self._globals: set[str] = set()
@@ -93,7 +84,7 @@ class SideEffects:
             cause = Unknown(f"what {name} declares has an unknown value", line, is_blank=is_blank)
             self._spoil(command.names, cause)
             self._globals.update(command.names if name == "global" else ())
-        elif sets_unnamed_variables(command, self._functions):
+        elif sets_unnamed_variables(command, self._workspace.own_functions):
             self._run_file(command)
         else:
             self._spoil_globals(command)
@@ -122,8 +113,7 @@ class SideEffects:
         texts = [text for name in statement.uses.names if isinstance(text := stood.get(name), str)]
         word = r"[\w*]{1,64}" if statement.name == "load" else r"\w{1,64}"  # `load` takes wildcards.
         named = list(set(re.findall(word, " ".join([statement.rest, *texts]))))
-        self._effort.charge(steps=len(stood) * len(named) + len(workspace.histories), always=True)
-        self._effort.require_some_left(statement.line)
+        workspace.effort.charge(steps=len(stood) * len(named) + len(workspace.histories), always=True)
         workspace.as_they_stood = {name: value for name, value in stood.items() if not _matches(name, named)}
         for history in workspace.histories.values():
             history.doubted_at.add(statement.line)
@@ -135,7 +125,7 @@ class SideEffects:
             name
             for name in statement.uses.names - self._globals
             if isinstance(variables.get(name), Unknown)
-            or name in self._functions
+            or name in self._workspace.own_functions
             or not (name in variables or name in FUNCTIONS or name in _HARMLESS)
         ]
         if suspects:
@@ -155,22 +145,24 @@ class SideEffects:
         removed, kept = words[:split], words[split + 1 :]
         if not removed or removed[0] in _EVERYTHING:
             removed = ["*"]
-        self._effort.charge(steps=len(workspace.variables) * len(removed + kept), always=True)
-        self._effort.require_some_left(command.line)
+        workspace.effort.charge(steps=len(workspace.variables) * len(removed + kept), always=True)
         names = [name for name in workspace.variables if _matches(name, removed) and not _matches(name, kept)]
         if doubt:
             self._spoil(names, doubt)
-        else:
-            workspace.remove(names, are_all=removed == ["*"] and not kept)
+            return
+        for name in names:
+            workspace.cleared[name] = workspace.as_they_stood.pop(name, workspace.variables.pop(name))
+        if removed == ["*"] and not kept:
+            workspace.others = None  # Whatever another file may have set is cleared too.
 
     def _spoil_everything(self, cause: Unknown) -> None:
         self._spoil(self._workspace.variables, cause)
-        self._workspace.evaluator.others = cause
+        self._workspace.others = cause
         self._globals_are_empty = False
 
     def _spoil(self, names: Iterable[str], cause: Unknown) -> None:
         for name in sorted(names):
-            self._effort.charge(always=True)
+            self._workspace.effort.charge(always=True)
             self._workspace.spoil(Reference(cause.line, name, []), cause)
 
 

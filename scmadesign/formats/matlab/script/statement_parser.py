@@ -91,20 +91,20 @@ class _StatementParser:
         self._budget.visit(depth)
         keyword, *header = self.pending.popleft()
         counter, header = _counter(header) if keyword.text in ("for", "parfor") else ((), header)
-        clauses = [self._clause(keyword, header, depth)]
+        block = replace(self._clause(keyword, header, depth), targets=counter)
         while self.next_word in CLAUSE_STARTS:
             word, *header = self.pending.popleft()
-            clauses.append(self._clause(word, header, depth))
+            block.clauses.append(self._clause(word, header, depth))
         if self.next_word == "function":
             raise at_line(keyword.line, f"this {keyword.text} has no end before the next function")
         if self.next_word in BLOCK_ENDS and (rest := self.pending.popleft()[1:]):
             self.pending.appendleft(rest)
-        return syntax.Block(keyword.line, clauses, targets=counter)
+        return block
 
-    def _clause(self, keyword: Token, header: list[Token], depth: int) -> syntax.Clause:
+    def _clause(self, keyword: Token, header: list[Token], depth: int) -> syntax.Block:
         expression, uses = None, syntax.Uses()
         if keyword.text == "arguments":
-            return syntax.Clause(keyword.line, keyword.text, None, list(self._declared_arguments()))
+            return syntax.Block(keyword.line, keyword.text, None, list(self._declared_arguments()))
         if keyword.text == "catch" and len(header) == 1:
             header = [*header, Token("symbol", "=", keyword.line, False)]  # `catch err` assigns to err.
         if keyword.text in _WITH_EXPRESSION:
@@ -119,7 +119,7 @@ class _StatementParser:
                 expression = error.node
         if header:
             self.pending.appendleft(header)
-        return syntax.Clause(keyword.line, keyword.text, expression, self.body(depth), uses=uses)
+        return syntax.Block(keyword.line, keyword.text, expression, self.body(depth), uses=uses)
 
     def _declared_arguments(self) -> Iterator[Statement]:
         while self.pending and not self.next_word:

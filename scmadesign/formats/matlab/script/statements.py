@@ -1,6 +1,5 @@
 """Following a script's statements. Whatever an unknown branch or loop may assign becomes unknown."""
 
-import contextlib
 import functools
 from collections import Counter
 from collections.abc import Iterator
@@ -35,13 +34,6 @@ _ENDS_THE_RUN = ("return", "exit", "quit")
 _MAX_CALL_DEPTH = 4  # Enough for helper functions, and it ends any recursion soon.
 
 
-class _Jump(Exception):
-    """A `break`, `continue` or `return` on its way out."""
-
-    def __init__(self, word: str) -> None:
-        self.word = word
-
-
 class Program:
     """What the calls in one file share: its functions, and the cap on their effort."""
 
@@ -66,17 +58,15 @@ class Program:
         if self._depth >= _MAX_CALL_DEPTH:
             raise UnknownError("the calls nest too deeply to follow")
         callee = Interpreter(self, scope, is_called=True)
-        variables = callee.workspace.variables
-        variables.update(zip(function.inputs, arguments, strict=False), nargin=tidy(len(arguments)))
         self._depth += 1
         try:
             with self.effort.share():
-                callee.run()
+                callee.run(dict(zip(function.inputs, arguments, strict=False), nargin=tidy(len(arguments))))
         finally:
             self._depth -= 1
         self.called.add(function.name)
         unset = Unknown(f"{function.name} does not set its result", function.line)
-        return [variables.get(name, unset) for name in function.outputs[:outputs]]
+        return [callee.workspace.variables.get(name, unset) for name in function.outputs[:outputs]]
 
 
 class Interpreter:
@@ -85,44 +75,41 @@ class Interpreter:
     def __init__(self, program: Program, scope: Scope, is_called: bool = False) -> None:
         self.workspace = Workspace(program.functions, program.effort)
         self.scope = scope
-        self._effects = SideEffects(
-            self.workspace, program.effort, program.functions, program.intruders, not scope.function.name
-        )
-        self._evaluator = self.workspace.evaluator
-        self._program = program
+        self._effects = SideEffects(self.workspace, program.intruders, is_script=not scope.function.name)
+        self._effort = program.effort
         self._is_called = is_called
-        self._open_blocks: list[str] = []
         # After a `return` that may have happened, what was set by then can hold its old value or a new one.
         self._left_early: dict[Path, Unknown] = {}
 
-    def run(self) -> None:
+    def run(self, arguments: dict[str, Value]) -> None:
         """Follow the statements to their end, or to a `return`."""
-        for name, cause in self.scope.doubtful.items():
-            self._program.effort.charge(always=True)
-            self.workspace.variables[name] = cause
-        with contextlib.suppress(_Jump):
-            self._run(self.scope.function.body)
+        self._effort.charge(steps=len(self.scope.doubtful), always=True)
+        self.workspace.variables.update(arguments | self.scope.doubtful)
+        self._run(self.scope.function.body, around=[])
 
-    def _run(self, statements: list[Statement]) -> None:
+    def _run(self, statements: list[Statement], around: list[str]) -> str:
+        """Follow statements inside the blocks whose keywords are `around`.
+
+        Return "break", "continue" or "return" if that word ends them early, and otherwise "".
+        """
         for statement in statements:
-            self._take_step(statement.line)
+            self._effort.start_statement(statement.line)
             self._effects.apply(statement)
-            if isinstance(statement, Assignment):
-                self._assignment(statement)
-            elif isinstance(statement, Block) and statement.keyword != "arguments":  # See `scopes`.
-                self._block(statement)
-            elif isinstance(statement, Command):
-                self._command(statement)
-
-    def _take_step(self, line: int) -> None:
-        self._program.effort.charge()
-        if self._program.effort.is_share_spent:
-            raise UnknownError(Unknown("a loop or call takes too many steps to follow", is_from_block=True))
-        self._program.effort.require_some_left(line)
+            match statement:
+                case Assignment():
+                    self._assignment(statement, around)
+                case Block(keyword=keyword) if keyword != "arguments":  # `scopes` deals with those.
+                    if jump := self._block(statement, around):
+                        return jump
+                case Command(name="break" | "continue" | "return" as jump):
+                    return jump
+                case Command(name="error" | "exit" | "quit" as name) if name not in self.workspace.variables:
+                    self._may_have_returned(statement.line)  # `error` goes on if its message is empty.
+        return ""
 
     # Assignments
 
-    def _assignment(self, statement: Assignment) -> None:
+    def _assignment(self, statement: Assignment, around: list[str]) -> None:
         values: list[Value | None] = list(self._values(statement))
         if statement.source == syntax.Brackets(statement.source.line, [], is_cell=False):
             values[0] = None
@@ -130,12 +117,12 @@ class Interpreter:
             if doubt := self._doubt_about(target):
                 self.workspace.spoil(target, replace(doubt, may_be_codebook=looks_like_matrix(statement)))
             else:
-                self.workspace.follow(statement, target, value, self._open_blocks)
+                self.workspace.follow(statement, target, value, around)
 
     def _values(self, statement: Assignment) -> list[Value]:
         count, source = len(statement.targets), statement.source
         try:
-            if len(values := self._evaluator.results(source, count)) != count:
+            if len(values := self.workspace.results(source, count)) != count:
                 raise UnknownError(Unknown(f"expected {count} values, found {len(values)}", source.line))
         except UnknownError as error:
             is_blank = is_allocation(source) and not error.unknown.fault
@@ -151,75 +138,57 @@ class Interpreter:
 
     # Branches and loops
 
-    def _block(self, block: Block) -> None:
-        self._open_blocks.append(block.keyword)
+    def _block(self, block: Block, around: list[str]) -> str:
+        """Follow a branch or a loop, and return the word that jumps out of it, as `_run` does."""
+        for clause in block.clauses:
+            self._effects.apply(clause)
+        jump, inside = "", [*around, block.keyword]
         try:
-            for clause in block.clauses:
-                self._effects.apply(clause)
             if block.keyword in LOOPS:
-                self._loop(block)
+                jump = self._loop(block, inside)
             else:
-                self._branch(block)
-        finally:
-            self._open_blocks.pop()
-
-    def _branch(self, block: Block) -> None:
-        try:
-            body = self._chosen_body(block)
+                jump = self._run(self._chosen_body(block), inside)
         except (UnknownError, ValueError) as error:
-            self._pass_over(block, _blaming(block, error))
-        else:
-            self._run(body)
+            self._pass_over(block, _blaming(block, error), is_in_loop=any(word in LOOPS for word in around))
+        if block.keyword == "parfor" and not jump:
+            self._forget_temporaries(block)
+        return jump
 
     def _chosen_body(self, block: Block) -> list[Statement]:
-        subject = block.clauses[0].expression
-        if subject is None:
+        if block.expression is None:
             raise UnknownError("it is not supported")
-        switched = self._evaluator.value(subject) if block.keyword == "switch" else None
-        for clause in block.clauses[switched is not None :]:
-            if clause.expression is None:
-                return clause.body
-            if switched is None and self._evaluator.is_true(clause.expression):
-                return clause.body
-            if switched is not None and _matches(switched, self._evaluator.value(clause.expression)):
-                return clause.body
-        return []
+        if block.keyword == "switch":
+            subject = self.workspace.value(block.expression)
+            clauses, holds = block.clauses, lambda case: _matches(subject, self.workspace.value(case))
+        else:
+            clauses, holds = [block, *block.clauses], self.workspace.is_true
+        return next((one.body for one in clauses if one.expression is None or holds(one.expression)), [])
 
-    def _loop(self, block: Block) -> None:
-        try:
-            with self._program.effort.share():
-                for _ in self._passes(block):
-                    self._take_step(block.line)
-                    try:
-                        self._run(block.clauses[0].body)
-                    except _Jump as jump:
-                        if jump.word == "return":
-                            raise
-                        if jump.word == "break":
-                            break
-        except (UnknownError, ValueError) as error:
-            self._pass_over(block, _blaming(block, error))
-        if block.keyword == "parfor":
-            self._forget_temporaries(block)
+    def _loop(self, block: Block, inside: list[str]) -> str:
+        with self._effort.share():
+            for _ in self._passes(block):
+                self._effort.start_statement(block.line)
+                if (jump := self._run(block.body, inside)) in ("break", "return"):
+                    return "" if jump == "break" else jump
+        return ""
 
     def _forget_temporaries(self, block: Block) -> None:
         """MATLAB's `parfor` drops what each pass sets afresh, while Octave's keeps the last value."""
         cause = Unknown("parfor does not keep the temporary variables of its passes", block.line)
         for statement in walk([block]):
-            self._program.effort.charge()
+            self._effort.charge()
             for target in statement.targets:
                 if not target.steps and target.name not in statement.names_read:
                     self.workspace.spoil(target, cause)
 
     def _passes(self, block: Block) -> Iterator[None]:
         """Yield once for each pass of a loop, with its variable set."""
-        expression = block.clauses[0].expression
-        assert expression is not None
+        assert block.expression is not None
         if block.keyword == "while":
-            while self._evaluator.is_true(expression):
+            while self.workspace.is_true(block.expression):
                 yield
             return
-        columns = array_of(self._evaluator.value(expression))
+        columns = array_of(self.workspace.value(block.expression))
         if not block.targets or columns.ndim > 2 or (not len(columns) and columns.shape[1]):
             raise UnknownError("it is not supported in this form")
         (counter,) = block.targets
@@ -230,17 +199,16 @@ class Interpreter:
             self.workspace.variables[counter.name] = tidy(columns[:, index : index + 1])
             yield
 
-    def _pass_over(self, block: Block, cause: Unknown) -> None:
-        """Account for a block that may have run, in whole or in part."""
+    def _pass_over(self, block: Block, cause: Unknown, is_in_loop: bool) -> None:
+        """Make unknown whatever a block may have changed, since it may have run in whole or in part."""
         statements = list(walk([block]))
         for statement in statements:
-            self._program.effort.charge()
-            self._program.effort.require_some_left(block.line)
+            self._effort.charge()
             self._effects.apply(statement, doubt=cause)
             for target in statement.targets:
                 self.workspace.spoil(target, replace(cause, may_be_codebook=looks_like_matrix(statement)))
                 self.workspace.histories.setdefault(target.path, History()).is_blank = False
-        is_in_loop, breaks = any(word in LOOPS for word in self._open_blocks[:-1]), leaves_loop([block])
+        breaks = leaves_loop([block])
         returns = any(isinstance(one, Command) and one.name in _ENDS_THE_RUN for one in statements)
         if returns or (breaks and not is_in_loop):
             self._may_have_returned(block.line)
@@ -248,29 +216,22 @@ class Interpreter:
             raise UnknownError(cause)  # The loop around the block cannot be followed either.
 
     def _may_have_returned(self, line: int) -> None:
+        """Mark the variables set so far, so that assigning to one of them again makes it unknown."""
         histories = self.workspace.histories
         arguments = self.workspace.variables.keys() - {path[0] for path in histories}
         # Untouched zeros are no codebook, so a script must go on to fill them. A call may return them.
         paths = [path for path, one in histories.items() if self._is_called or not one.is_blank]
         paths += [(name,) for name in arguments]
-        self._program.effort.charge(steps=len(paths), always=True)
+        self._effort.charge(steps=len(paths), always=True)
         self._left_early |= dict.fromkeys(paths, Unknown("the script may or may not return here", line))
-
-    def _command(self, command: Command) -> None:
-        if command.name in ("break", "continue", "return"):
-            raise _Jump(command.name)
-        if command.name in ("error", *_ENDS_THE_RUN) and command.name not in self.workspace.variables:
-            self._may_have_returned(command.line)  # `error` goes on if its message is empty.
 
 
 def _blaming(block: Block, error: Exception) -> Unknown:
-    """Blame a block for what its header could not settle."""
+    """Return why the variables of a block that could not be followed are unknown."""
     cause = cause_of(error, block.line)
-    where = "" if cause.line == block.line else f" on line {cause.line}"
-    if cause.is_from_block:  # An earlier block is the first cause.
-        return Unknown(cause.reason, cause.line, is_from_block=True)
-    if cause.is_from_file:
+    if cause.is_from_block or cause.is_from_file:  # An earlier block, or another file, is the first cause.
         return replace(cause, may_be_codebook=False)
+    where = "" if cause.line == block.line else f" on line {cause.line}"
     return Unknown(
         f"this {block.keyword} cannot be followed ({cause.reason}{where})", block.line, is_from_block=True
     )

@@ -1,10 +1,11 @@
 """The tree that a script is parsed into. Every node knows its line."""
 
+import itertools
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from scmadesign.formats.matlab.script.values import Value
+from scmadesign.formats.matlab.script.values import Unknown, Value
 
 # These take the name of a function as text.
 CALLS_BY_TEXT = frozenset({"feval", "builtin", "str2func", "cellfun", "arrayfun"})
@@ -24,9 +25,7 @@ class Constant(Node):
     value: Value
 
 
-@dataclass(frozen=True, slots=True)
-class Colon(Node):
-    """A `:` alone in a subscript."""
+COLON = Constant(0, Unknown("a lone : is understood only in the subscripts of a variable"))
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,12 +54,7 @@ class Reference(Node):
     @property
     def path(self) -> tuple[str, ...]:
         """The name and the fields before any subscripts, which can be told without running anything."""
-        path = [self.name]
-        for step in self.steps:
-            if not isinstance(step, str):
-                break
-            path.append(step)
-        return tuple(path)
+        return (self.name, *map(str, itertools.takewhile(lambda step: isinstance(step, str), self.steps)))
 
     @property
     def is_whole(self) -> bool:
@@ -143,24 +137,16 @@ class Command(Statement):
 
 
 @dataclass(frozen=True, slots=True)
-class Clause(Statement):
-    """A keyword such as `if`, `case` or `for`, its expression, and the statements under it."""
+class Block(Statement):
+    """A keyword such as `if` or `for`, its expression, and the statements under it.
+
+    `clauses` are the further parts before its `end`, such as `elseif` and `case`. Each is a block too.
+    """
 
     keyword: str
     expression: Node | None
     body: list[Statement]
-
-
-@dataclass(frozen=True, slots=True)
-class Block(Statement):
-    """A branch or a loop, up to its `end`."""
-
-    clauses: list[Clause]
-
-    @property
-    def keyword(self) -> str:
-        """The word that opens it."""
-        return self.clauses[0].keyword
+    clauses: list["Block"] = field(default_factory=list)
 
 
 @dataclass(frozen=True, slots=True)

@@ -26,20 +26,19 @@ from scmadesign.formats.matlab.script.values import (
 )
 
 
-class Workspace:
-    """The variables of a script, or of one call of a function. `cleared` are those that it has removed.
+class Workspace(Evaluator):
+    """The variables of a script, or of one call of a function, to evaluate and to assign.
 
+    `cleared` are the variables that the script has removed.
     After `load`, `eval` or another script, all variables are unknown, so nothing is computed from them.
     `as_they_stood` holds what they would be if that statement had left them alone.
     """
 
     def __init__(self, own_functions: Mapping[str, OwnFunction], effort: Effort) -> None:
-        self.variables: dict[str, Value] = {}
+        super().__init__(own_functions, effort)
         self.cleared: dict[str, Value] = {}
         self.as_they_stood: dict[str, Value] = {}
         self.histories: dict[Path, History] = {}
-        self.evaluator = Evaluator(self.variables, own_functions, effort)
-        self._effort = effort
         self._has_overwritten = self._has_assumed_size = False
 
     def follow(
@@ -69,7 +68,7 @@ class Workspace:
         """Carry out `target = value`, where None stands for the `[]` that deletes."""
         if target.name == syntax.IGNORED:
             return
-        held = self.variables.get(target.name, self.evaluator.others)
+        held = self.variables.get(target.name, self.others)
         self.variables[target.name] = self._updated(held, target.steps, value, target.line)
         if (stood := self.as_they_stood.pop(target.name, None)) is not None and target.steps:
             self.as_they_stood[target.name] = self._updated(stood, target.steps, value, target.line)
@@ -77,12 +76,6 @@ class Workspace:
     def spoil(self, target: Reference, cause: Unknown) -> None:
         """Make a variable or field unknown as a whole."""
         self.assign(Reference(target.line, target.name, list(target.path[1:])), cause)
-
-    def remove(self, names: list[str], are_all: bool) -> None:
-        """Clear variables. `are_all` says that those which another file may have set go too."""
-        self.cleared |= {name: self.as_they_stood.pop(name, self.variables.pop(name)) for name in names}
-        if are_all:
-            self.evaluator.others = None
 
     def _is_typed_out(self, statement: syntax.Assignment) -> bool:
         """Whether a statement writes a table out of single numbers, or copies such tables."""
@@ -95,7 +88,7 @@ class Workspace:
 
     def _updated(self, held: Value | None, steps: list[Step], value: Value | None, line: int) -> Value:
         """Return `held` with the value put where the steps lead. A failure spoils the innermost part only."""
-        self._effort.charge_for(held)
+        self.effort.charge_for(held)
         if not steps:
             if isinstance(value, Unknown):
                 return spoiled(held, value)
@@ -114,18 +107,17 @@ class Workspace:
     def _with_subscripts(
         self, held: Value | None, step: Subscripts, rest: list[Step], value: Value | None, line: int
     ) -> Value:
-        self._effort.require_some_left()
         if isinstance(held, Unknown) and held.is_blank and (step.in_braces or is_page(step)):
             held, self._has_assumed_size = None, True
         if step.in_braces or rest:
             cells = _as_cells(held, are_structs=not step.in_braces)
-            subscripts = self.evaluator.subscripts(step, cells.items.shape)
+            subscripts = self.subscripts(step, cells.items.shape)
             inner = self._updated(_one_cell(cells, subscripts), rest, value, line)
             cells = replace(cells, items=indexing.assign(cells.items, subscripts, boxed(inner)))
-            self._effort.charge_for(cells)
+            self.effort.charge_for(cells)
             return cells
         array = EMPTY if held is None else array_of(held)
-        subscripts = self.evaluator.subscripts(step, array.shape)
+        subscripts = self.subscripts(step, array.shape)
         if value is None:
             result = indexing.delete(array, subscripts)
         else:
@@ -133,7 +125,7 @@ class Workspace:
             result = indexing.assign(
                 array.astype(entries.dtype) if held is None else array, subscripts, entries
             )
-        self._effort.charge_for(result)
+        self.effort.charge_for(result)
         self._has_overwritten |= _differs(array, result)
         return result
 

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from scmadesign.errors import InputError
-from scmadesign.formats.limits import MAX_DEPTH, require_entries
+from scmadesign.formats.limits import MAX_DEPTH
 from scmadesign.formats.matlab.script.functions.arguments import Function, axis_from, not_empty
 from scmadesign.formats.matlab.script.indexing import found_shape, seen_shape
 from scmadesign.formats.matlab.script.operators import (
+    binary,
     entry_by_entry,
     finite,
     matrix_of,
-    solve,
 )
 from scmadesign.formats.matlab.script.values import (
     Cells,
@@ -24,6 +24,7 @@ from scmadesign.formats.matlab.script.values import (
     numbers,
     padded,
     reals,
+    tidy,
     truths,
 )
 
@@ -58,12 +59,6 @@ def _extreme(of_two: np.ufunc) -> Function:
         return _along(of_two.reduce, _orderable)(value, dimension)
 
     return extreme
-
-
-def _inverse(value: Value) -> np.ndarray:
-    matrix = numbers(value)
-    require_entries(2 * [len(matrix)])
-    return finite(solve(matrix, np.eye(len(matrix))))
 
 
 def _norm(value: Value, kind: Value | None = None) -> np.ndarray:
@@ -112,7 +107,7 @@ FUNCTIONS: dict[str, Function] = {
     "min": _extreme(np.minimum),
     "norm": _norm,
     "trace": lambda value: finite(np.trace(numbers(matrix_of(value)))),
-    "inv": _inverse,
+    "inv": lambda value: binary("^", value, tidy(-1)),
     "size": _size,
     "ndims": lambda value: len(_shape_of(value)),
     "numel": lambda value: math.prod(_shape_of(value)),
