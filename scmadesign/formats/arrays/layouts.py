@@ -5,7 +5,6 @@ in which the zeros fill whole (user, resource) rows. That finds the codeword axi
 resources by the shape of an SCMA graph, and failing that by the format's convention.
 """
 
-import math
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -128,20 +127,15 @@ class Reading:
         return f"({axes})" + (f" with {self.parts.meaning}" if self.parts else "")
 
     @property
-    def option(self) -> str:
-        """The value of --layout that picks this reading, quoted for a shell."""
-        parts = f",{self.parts.spelling}" if self.parts else ""
-        if "," not in self.layout:
-            return shell_word(self.layout + parts)
-        product = max(_AXES[self.layout], key=len)
-        letter = "M" if "M" in product else "K"
-        return shell_word(f"{self.layout},{letter}={self.codewords.shape['JKM'.index(letter)]}{parts}")
-
-    @property
     def offer(self) -> str:
-        """The value of --layout, with the sizes that this reading gives."""
-        sizes = "J={} K={} M={}".format(*self.codewords.shape)
-        return f"{self.option} ({sizes}{f', {self.parts.meaning}' if self.parts else ''})"
+        """The value of --layout that picks this reading, quoted for a shell, and the sizes that it gives."""
+        option, sizes = self.layout, "J={} K={} M={}".format(*self.codewords.shape)
+        if "," in self.layout:
+            letter = "M" if "M" in max(_AXES[self.layout], key=len) else "K"
+            option += f",{letter}={self.codewords.shape['JKM'.index(letter)]}"
+        if self.parts:
+            option, sizes = f"{option},{self.parts.spelling}", f"{sizes}, {self.parts.meaning}"
+        return f"{shell_word(option)} ({sizes})"
 
 
 @dataclass(frozen=True)
@@ -161,7 +155,7 @@ def choose_reading(
     `rows` is (J, N), for an array that may hold only the N rows that each user occupies.
     """
     if array.layout is not None and (layout is None or len(set(array.sizes)) > 1):
-        return Choice(next(_readings(array.values, array.layout)), "as the file states", [])
+        return Choice(next(_readings(array.values, array.layout), None), "as the file states", [])
     readings = list(all_readings(array))
     if layout is None:
         convention = "JKM" if array.by_user else convention
@@ -278,7 +272,7 @@ def _told_readings(array: Array, layout: Layout) -> list[Reading]:
 def _readings(values: np.ndarray, name: str) -> Iterator[Reading]:
     """Read an array under one layout: once, or in a matrix once for each way to split its long axis."""
     axes = _AXES[name]
-    if values.ndim != len(axes):
+    if values.ndim != len(axes) or not values.size:
         return
     shapes = [values.shape]
     if values.ndim == 2:
@@ -286,7 +280,7 @@ def _readings(values: np.ndarray, name: str) -> Iterator[Reading]:
         length = values.shape[split]
         parts = [(length // n, n) for n in range(1, min(length, MAX_NODES) + 1) if length % n == 0]
         shapes = [(*values.shape[:split], *part, *values.shape[split + 1 :]) for part in parts]
-        shapes = [shape for shape in shapes if max(shape) <= MAX_NODES and math.prod(shape)]
+        shapes = [shape for shape in shapes if max(shape) <= MAX_NODES]
     order = ["".join(axes).index(letter) for letter in "JKM"]
     for shape in shapes:
         yield Reading(name, values.reshape(shape).transpose(order))

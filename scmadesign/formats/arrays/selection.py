@@ -79,8 +79,11 @@ class _Candidate:
             or (reading.is_possible and (reading.is_sparse or is_modulation))
         )
 
-    def holds(self, codewords: np.ndarray) -> bool:
-        """Whether some reading gives these codewords, to single precision."""
+    def is_copy_of(self, other: "_Candidate") -> bool:
+        """Whether some reading gives the other candidate's codewords, to single precision."""
+        if other is self or other.choice.reading is None:
+            return np.array_equal(self.array.values, other.array.values, equal_nan=True)
+        codewords = other.choice.reading.codewords
         tolerance = _SINGLE_PRECISION * np.abs(codewords).max()
         return any(
             reading.codewords.shape == codewords.shape
@@ -100,7 +103,8 @@ def select_codebook(contents: Contents, hints: Hints) -> tuple[Codebook, str]:
     else:
         candidates = _candidates(variables, series, contents, hints)
         chosen = _only_one(_foremost(candidates))
-        rivals = _rivals(chosen, candidates) or _left_unread(variables)
+        others = [one for one in candidates if one.choice.reading and not one.is_copy_of(chosen)]
+        rivals = f"it also holds {_offer(others)}" if others else _left_unread(variables)
         if rivals and not chosen.array.is_computed and any(one.array.is_computed for one in candidates):
             rivals = f"CHECK: that is the table as typed, before any scaling or rotation, and {rivals}"
     codebook, remarks = _codebook(chosen, contents, hints)
@@ -112,8 +116,7 @@ def _codebook(chosen: _Candidate, contents: Contents, hints: Hints) -> tuple[Cod
     layout, values = hints.layout, chosen.array.values
     if values.ndim == 2 and values.size and is_binary(values) and not (layout or hints.variable):
         raise InputError(_GRAPH_FOR_CODEBOOK.format(option("graph")))
-    subject = " ".join(filter(None, (chosen.label, f"of shape {chosen.array.values.shape}")))
-    subject = subject if chosen.label else f"the array {subject}"
+    subject = f"{chosen.label or 'the array'} of shape {values.shape}"
     reading = chosen.choice.reading
     others = list_options([*chosen.choice.others, *([] if layout else complex_readings(chosen.array))])
     lookalike = as_signatures(chosen.array, chosen.choice, contents.convention)
@@ -198,11 +201,8 @@ def _graphs(variables: dict[str, Variable]) -> dict[str, Array]:
 
 
 def _candidate(label: str, stem: str, array: Array, contents: Contents, hints: Hints) -> _Candidate:
-    is_usable = array.values.size > 0
     rows = occupied_shape(hints.graph) if hints.graph else None
-    choice = (
-        choose_reading(array, contents.convention, hints.layout, rows) if is_usable else Choice(None, "", [])
-    )
+    choice = choose_reading(array, contents.convention, hints.layout, rows)
     return _Candidate(label, bool(_CODEBOOK_NAME.fullmatch(stem)), array, choice)
 
 
@@ -227,7 +227,8 @@ def _candidates(
     if not any(candidate.is_named for candidate in likely):
         for label, stem, found in unread:
             if _CODEBOOK_NAME.fullmatch(stem) or (label in series and found.may_be_codebook):
-                raise _with_offer(found.error, likely)
+                offer = f"; it also holds {_offer(likely)}" if likely else ""
+                raise type(found.error)(f"{found.error}{offer}")
     if likely:
         return likely
     for variable in [*(found for _, _, found in unread), *variables.values()]:
@@ -251,12 +252,8 @@ def _unless_temporary(variable: Variable) -> Variable:
     return variable
 
 
-def _with_offer(error: InputError, usable: list[_Candidate]) -> InputError:
-    labels = [one.label for one in usable]
-    return type(error)(f"{error}; it also holds {_offer(labels)}") if labels else error
-
-
-def _offer(labels: list[str]) -> str:
+def _offer(candidates: list[_Candidate]) -> str:
+    labels = [one.label for one in candidates]
     return f"{names_text(labels)}: pick one, as with {option('variable', labels[0])}"
 
 
@@ -266,14 +263,6 @@ def _foremost(candidates: list[_Candidate]) -> list[_Candidate]:
     if named and all(one.array.is_computed for one in named):
         return named
     return [one for one in candidates if not one.array.is_computed] or candidates
-
-
-def _rivals(chosen: _Candidate, candidates: list[_Candidate]) -> str:
-    """Return a note that names the file's other codebooks, if any differs from the chosen one."""
-    reading = chosen.choice.reading
-    others = [one for one in candidates if one is not chosen and one.choice.reading]
-    labels = [one.label for one in others if reading and not one.holds(reading.codewords)]
-    return f"it also holds {_offer(labels)}" if labels else ""
 
 
 def _left_unread(variables: dict[str, Variable]) -> str:
@@ -306,20 +295,13 @@ def _only_one(candidates: list[_Candidate]) -> _Candidate:
             not one.is_named,
         ),
     )
-    reading = best.choice.reading
-    for other in candidates:
-        if reading is None:
-            is_same = np.array_equal(other.array.values, best.array.values, equal_nan=True)
-        else:
-            is_same = other is best or other.holds(reading.codewords)
-        if not is_same:
-            offer = _offer([one.label for one in candidates])
-            if any(one.is_likely or one.choice.reading for one in candidates):
-                raise InputError(f"it holds different codebooks, {offer}")
-            raise NoCodebookError(
-                f"it holds no codebook, to judge by names and zeros; if it is among {offer}"
-            )
-    return best
+    if all(one.is_copy_of(best) for one in candidates):
+        return best
+    if any(one.is_likely or one.choice.reading for one in candidates):
+        raise InputError(f"it holds different codebooks, {_offer(candidates)}")
+    raise NoCodebookError(
+        f"it holds no codebook, to judge by names and zeros; if it is among {_offer(candidates)}"
+    )
 
 
 def _named(name: str, variables: dict[str, Variable], series: dict[str, Series]) -> tuple[str, Variable]:

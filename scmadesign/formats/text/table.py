@@ -128,7 +128,4 @@ def _read_graph(rows: list[Row]) -> Array:
         value = matrix[tuple(wrong[0])]
         found = f"{value if value.imag else value.real:g}"
         raise at_line(lines[wrong[0][0]], f"a factor graph holds only 0 and 1, not {found}")
-    has_user_rows = all(
-        _USER_LABEL.fullmatch(row.cells[0]) for row in rows if row.line == lines[-1] and row.cells
-    )
-    return Array(matrix.T if has_user_rows else matrix)
+    return Array(matrix.T if _USER_LABEL.fullmatch(rows[-1].cells[0]) else matrix)
