@@ -3,6 +3,7 @@
 import csv
 import re
 import statistics
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,6 +15,7 @@ from scmadesign.formats.limits import MAX_ENTRIES
 from scmadesign.formats.text.decoding import IMAGINARY, UNSIGNED, parse_number
 
 _MAX_LINE_LENGTH = 2**16
+_DELIMITERS = ";|&\t,"
 # A spreadsheet's #DIV/0!, #N/A or ##### in place of a number is no comment.
 _COMMENT = re.compile(r"(?:^|(?<=[\s,;]))(?:#(?![A-Z/0]{3,7}[!?]|N/A|#{2,40}[,;\t])|%|//).*|^sep=.$")
 # What MATLAB or LaTeX may put after a row: a semicolon, two backslashes or three dots.
@@ -35,6 +37,7 @@ class Row:
     """
 
     line: int
+    text: str
     cells: list[str]
     joined: list[str]
 
@@ -72,6 +75,24 @@ def split_rows(text: str) -> list[Row]:
         if cell_count > 8 * MAX_ENTRIES:
             raise TooLargeError(f"the table is over the limit of {8 * MAX_ENTRIES:,} cells")
     return rows
+
+
+def data_rows(rows: list[Row]) -> list[Row]:
+    """Return the rows of numbers, without the titles.
+
+    A row's label may hold another delimiter than the table's, and the row then looks like a title. So a title
+    counts as a row if some delimiter splits it into as many cells as the other labelled rows have.
+
+    >>> [row.cells for row in data_rows(split_rows("My graph\\nfirst,1,0\\nR&D,0,1"))]
+    [['first', '1', '0'], ['R&D', '0', '1']]
+    """
+    widths = {len(row.cells) for row in rows if row.is_data and cell_value(row.cells[0]) is None}
+
+    def readings(title: Row) -> Iterator[Row]:
+        splits = (_row(title.line, title.text, mark) for mark in _DELIMITERS if widths and mark in title.text)
+        return (each for each in splits if each.is_data and len(each.cells) in widths)
+
+    return [*filter(None, (row if row.is_data else next(readings(row), None) for row in rows))]
 
 
 def cell_value(cell: str) -> complex | None:
@@ -145,13 +166,13 @@ def _cells_of(rows: list[Row]) -> list[list[str]]:
     raise at_line(row.line, f"{shown(cell)} may be one number or two: put commas between the entries")
 
 
-def _row(line: int, content: str) -> Row:
-    """Split one line at its own delimiter, since a pasted table may mix them."""
+def _row(line: int, content: str, marks: str = _DELIMITERS) -> Row:
+    """Split one line at the first of these delimiters that it has, since a pasted table may mix them."""
     ending = _ROW_END.match(content[::-1])
     content = content[: len(content) - (ending.end() if ending else 0)]
     # A tab that indents the line or follows a comma divides nothing.
     unquoted = re.sub(r'"[^"]*"', "0", content).strip().replace(",\t", ",")
-    delimiter = next((mark for mark in ";|&\t," if mark in unquoted), None)
+    delimiter = next((mark for mark in marks if mark in unquoted), None)
     words = _spaced_cells(content.replace('"', " "))
     is_spaced = delimiter is None and not re.fullmatch(r'\s*"[^"]*"', content)
     if delimiter == ",":
@@ -162,7 +183,7 @@ def _row(line: int, content: str) -> Row:
             cell.strip() and cell_value(cell.strip(' "')) is None for cell in content.split("\t")
         )
     if is_spaced:
-        return Row(line, words, _with_parts_joined(words))
+        return Row(line, content, words, _with_parts_joined(words))
     try:
         split = next(csv.reader([content], delimiter=delimiter or ",", skipinitialspace=True), [])
     except csv.Error:
@@ -170,7 +191,7 @@ def _row(line: int, content: str) -> Row:
     cells = [cell.strip().strip("'$") for cell in split]
     while cells and not cells[-1]:
         cells.pop()
-    return Row(line, cells, cells)
+    return Row(line, content, cells, cells)
 
 
 def _has_inner_comma(word: str) -> bool:

@@ -14,7 +14,14 @@ from scmadesign.formats.arrays.sizes import stacked_users
 from scmadesign.formats.contents import Array, Contents, at_line
 from scmadesign.formats.limits import require_entries
 from scmadesign.formats.reading import File
-from scmadesign.formats.text.rows import Row, cell_value, counts_up, require_one_decimal_mark, to_matrix
+from scmadesign.formats.text.rows import (
+    Row,
+    cell_value,
+    counts_up,
+    data_rows,
+    require_one_decimal_mark,
+    to_matrix,
+)
 
 _USER_LABEL = re.compile(r"(?:u|ue|user)[ _]?[0-9]+:?", re.IGNORECASE)
 _RATE_HEADING = re.compile(r"(?<![a-z])(?:[bsf]|bl)er(?![a-z])", re.IGNORECASE)
@@ -22,7 +29,7 @@ _RATE_HEADING = re.compile(r"(?<![a-z])(?:[bsf]|bl)er(?![a-z])", re.IGNORECASE)
 
 def read_table(file: File) -> Contents:
     """Read the codebook, graph or plain matrix that the file was given as."""
-    rows = [row for row in file.rows if row.is_data]
+    rows = data_rows(file.rows)
     if not rows:
         raise InputError("it holds no table of numbers, and is in no other format that is read")
     require_entries((len(rows), len(rows[0].cells)))

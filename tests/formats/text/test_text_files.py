@@ -257,3 +257,15 @@ def test_a_null_at_the_start_of_a_json_array_does_not_drop_a_user(tmp_path, plac
 def test_spaces_at_the_ends_of_octave_s_lines(tmp_path):
     text = octave_text("CB", DEKA.transpose(1, 2, 0)).replace("\n", " \n")
     assert reads_as(written(tmp_path, "a.txt", text), DEKA)
+
+
+@pytest.mark.parametrize("label", ["tone\tone", "tone&nbsp;one", "tone; odd", "tone|odd"])
+@pytest.mark.parametrize("place", [0, 2, 3])
+def test_a_row_whose_label_holds_another_delimiter_is_not_lost(tmp_path, label, place):
+    graph = sd.FactorGraph.standard(6, 4)
+    rows = [
+        ",".join([label if at == place else "tone", *map(str, row)])
+        for at, row in enumerate(graph.matrix.astype(int))
+    ]
+    (tmp_path / "graph.csv").write_text("\n".join(["J=6; M=8,8,4,4,2,2", *rows]))
+    assert sd.load_graph(tmp_path / "graph.csv") == graph
