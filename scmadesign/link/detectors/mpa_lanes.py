@@ -37,6 +37,8 @@ from scmadesign.link.detectors.mpa_shape import (
     row_of,
     size_of,
     span,
+    times,
+    times_messages,
     unpacked,
 )
 from scmadesign.link.wiring import Wiring
@@ -68,11 +70,6 @@ def lay_out(wiring: Wiring) -> np.ndarray:
 
 
 @inlined
-def _times(left: Any, right: Any, logs: tuple) -> Any:
-    return left + right if len(logs) else multiply(left, right)
-
-
-@inlined
 def _plus(left: Any, right: Any, logs: tuple) -> Any:
     if len(logs) == LOGARITHMS:
         return lane_math.log_add(left, right)
@@ -100,6 +97,41 @@ def to_log(value: Any, logs: tuple) -> Any:
 
 
 @inlined
+def subtract_points(
+    scratch: tuple, sent: tuple, wiring: Edges, resource: int, antenna: int, place: tuple, shape: Shape
+) -> int:
+    """Subtract from a received value each choice of the points of all users but the last. Count the choices.
+
+    The differences go to `scratch`, and the last user's faded points to `sent`. Both are pairs of real and
+    imaginary rows, at the signal's scale. `place` is a `Signal` and a block.
+    """
+    (first, degree), (real, imaginary) = span(wiring.first_edge, resource, shape.resource_degree), scratch
+    ((received, gains, has_gains, _, blocks, scale), block), (sent_real, sent_imaginary) = place, sent
+    x, y = lanes.load_complex(received, (antenna * wiring.resources + resource) * blocks + block)
+    real[0], imaginary[0], count = multiply(x, scale), multiply(y, scale), 1
+    for position in range(degree):
+        edge, x, y = first + position, scale, splat(0)
+        own = points_on(wiring, edge, shape)
+        if has_gains:
+            x, y = lanes.load_complex(gains, (antenna * wiring.edges + edge) * blocks + block)
+            x, y = multiply(x, scale), multiply(y, scale)
+        minus_y = splat(0) - y
+        for m in range(own):
+            point = wiring.points[edge * wiring.size + m]
+            u, v = splat(point.real), splat(point.imag)
+            sent_real[m] = multiply_add(x, u, multiply(minus_y, v))
+            sent_imaginary[m] = multiply_add(x, v, multiply(y, u))
+        if position < degree - 1:
+            for row in range(count - 1, -1, -1):
+                x, y = real[row], imaginary[row]
+                for m in range(own):
+                    real[row * own + m] = x - sent_real[m]
+                    imaginary[row * own + m] = y - sent_imaginary[m]
+            count *= own
+    return count
+
+
+@inlined
 def fill_table(
     table: Any, scratch: tuple, wiring: Edges, resource: int, place: tuple, rough: bool | None, shape: Shape
 ) -> None:
@@ -109,43 +141,22 @@ def fill_table(
     Where `rough` is None, that code is not compiled.
     """
     (first, degree), (real, imaginary) = span(wiring.first_edge, resource, shape.resource_degree), scratch
-    (received, gains, has_gains, antennas, blocks, scale), block = place
-    sent_real, sent_imaginary = registers(shape.sized), registers(shape.sized)
+    antennas, sent = place[0].antennas, (registers(shape.sized), registers(shape.sized))
     nearest, count, size = splat(np.inf), 1, points_on(wiring, first + degree - 1, shape)
     for antenna in range(antennas):
-        x, y = lanes.load_complex(received, (antenna * wiring.resources + resource) * blocks + block)
-        real[0], imaginary[0] = multiply(x, scale), multiply(y, scale)
-        nearest, count = splat(np.inf), 1
-        for position in range(degree):
-            edge, x, y = first + position, scale, splat(0)
-            own = points_on(wiring, edge, shape)
-            if has_gains:
-                x, y = lanes.load_complex(gains, (antenna * wiring.edges + edge) * blocks + block)
-                x, y = multiply(x, scale), multiply(y, scale)
-            minus_y = splat(0) - y
-            for m in range(own):
-                point = wiring.points[edge * wiring.size + m]
-                u, v = splat(point.real), splat(point.imag)
-                sent_real[m] = multiply_add(x, u, multiply(minus_y, v))
-                sent_imaginary[m] = multiply_add(x, v, multiply(y, u))
-            if position < degree - 1:
-                for row in range(count - 1, -1, -1):
-                    x, y = real[row], imaginary[row]
-                    for m in range(own):
-                        real[row * own + m] = x - sent_real[m]
-                        imaginary[row * own + m] = y - sent_imaginary[m]
-                count *= own
+        count = subtract_points(scratch, sent, wiring, resource, antenna, place, shape)
+        nearest = splat(np.inf)
         if rough is not None and rough and antennas == 1:
             for row in range(count):
                 left_x, left_y = real[row], imaginary[row]
                 for m in range(size):
-                    x, y = left_x - sent_real[m], left_y - sent_imaginary[m]
+                    x, y = left_x - sent[0][m], left_y - sent[1][m]
                     table[row * size + m] = lanes.rough_decay(x * x + y * y)
             return
         for row in range(count):
             least, left_x, left_y = splat(np.inf), real[row], imaginary[row]
             for m in range(size):
-                x, y = left_x - sent_real[m], left_y - sent_imaginary[m]
+                x, y = left_x - sent[0][m], left_y - sent[1][m]
                 distance = multiply_add(x, x, multiply(y, y))
                 if antenna:
                     distance = distance + table[row * size + m]
@@ -182,7 +193,7 @@ def update_resource(
         for row in range(count):
             before = products[start + row]
             for m in range(size):
-                products[start + count + row * size + m] = _times(before, message[m], logs)
+                products[start + count + row * size + m] = times(before, message[m], logs)
         start, count = start + count, count * size
     lowest, apart = splat(1), 0 < len(shape.points) <= _MOST_SWEPT_APART
     for user in range(degree - 1, -1, -1):
@@ -194,9 +205,7 @@ def update_resource(
             for m in range(size):
                 entry = table[row * size + m]
                 total[m] = _times_plus(before, entry, total[m], logs)
-                summed = (
-                    _times_plus(entry, message[m], summed, logs) if m else _times(entry, message[m], logs)
-                )
+                summed = _times_plus(entry, message[m], summed, logs) if m else times(entry, message[m], logs)
             if not apart:  # Otherwise the compiler drops `summed`, and the sweep below finds it.
                 partial[row] = summed
         peak = total[0]
@@ -207,13 +216,13 @@ def update_resource(
         if rescaled:
             rescale = splat(0) - peak if len(logs) else lanes.rough_reciprocal(peak)
         for m in range(size):
-            outward[at + m] = _times(total[m], rescale, logs)
+            outward[at + m] = times(total[m], rescale, logs)
         if not user:
             break
         for m in range(size if apart else 0):
             message[m] = inward[at + m]
         for row in range(count if apart else 0):
-            summed = _times(table[row * size], message[0], logs)
+            summed = times(table[row * size], message[0], logs)
             for m in range(1, size):
                 summed = _times_plus(table[row * size + m], message[m], summed, logs)
             partial[row] = summed
@@ -251,7 +260,7 @@ def update_users(wiring: Edges, prior: Any, outward: Any, inward: Any, heard: bo
                 if heard and other != own:
                     edge = wiring.user_edges[first + other]
                     for m in range(size):
-                        product[m] = _times(product[m], outward[row_of(wiring, edge, m, shape)], logs)
+                        product[m] = times(product[m], outward[row_of(wiring, edge, m, shape)], logs)
             edge = wiring.user_edges[first + own]
             for point in range(points_on(wiring, edge, shape) if has_repeats(shape) else 0):
                 inward[first_row(wiring, edge, shape) + point] = _nothing(logs)
@@ -268,15 +277,12 @@ def _conclude(wiring: Edges, prior: Any, outward: Any, results: tuple, block: in
     for user in range(wiring.users):
         for m in range(size):
             product[m] = splat(0 if len(logs) else 1)
-        for own in range(wiring.first_of_user[user], wiring.first_of_user[user + 1]):
-            edge = wiring.user_edges[own]
-            for m in range(size):
-                product[m] = _times(product[m], outward[row_of(wiring, edge, m, shape)], logs)
+        times_messages(product, wiring, outward, user, shape)
         peak = splat(-np.inf)
         for m in range(size):
             if is_soft:
                 lanes.store(evidence, (user * size + m) * blocks + block, to_log(product[m], logs))
-            product[m] = _times(product[m], prior[user * size + m], logs)
+            product[m] = times(product[m], prior[user * size + m], logs)
             peak = larger(product[m], peak)
         lowest = smaller(peak, lowest)
         lanes.store(labels, user * blocks + block, _decide(product, size, logs))
@@ -341,6 +347,7 @@ def pass_messages(
             # Each try of the proof is one more pass, over ceilings in place of messages.
             proving = screening and iteration >= settling.ITERATIONS_BEFORE_PROOF
             if screen is not None and proving and iteration == settling.ITERATIONS_BEFORE_PROOF:
+                settling.guess_codewords(wiring, prior, outward, guesses, shape)
                 settling.set_ceilings(wiring, outward, guesses, ceilings, headroom, shape)
             update_users(wiring, prior, ceilings if proving else outward, inward, iteration > 0, shape)
             for resource in range(wiring.resources):

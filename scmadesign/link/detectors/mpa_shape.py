@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from scmadesign.kernels.jit import inlined, is_cached
-from scmadesign.kernels.lanes import pointer_to, splat
+from scmadesign.kernels.lanes import multiply, pointer_to, splat
 from scmadesign.link.wiring import Wiring
 
 # The arithmetic of a kernel: on probabilities, on logarithms with maxima for sums, or on exact logarithms.
@@ -163,3 +163,19 @@ def point_of(wiring: Edges, edge: int, m: int, shape: Shape) -> int:
 def row_of(wiring: Edges, edge: int, m: int, shape: Shape) -> int:
     """The row that speaks of codeword m along an edge, in a set of messages."""
     return first_row(wiring, edge, shape) + point_of(wiring, edge, m, shape)
+
+
+@inlined
+def times(left: Any, right: Any, logs: tuple) -> Any:
+    """The product of two probabilities, which on logarithms is a sum."""
+    return left + right if len(logs) else multiply(left, right)
+
+
+@inlined
+def times_messages(product: Any, wiring: Edges, messages: Any, user: int, shape: Shape) -> None:
+    """Multiply `product`, which has a row for each codeword, by the messages on all of a user's edges."""
+    first, degree = span(wiring.first_of_user, user, shape.user_degree)
+    for own in range(degree):
+        edge = wiring.user_edges[first + own]
+        for m in range(size_of(wiring, shape)):
+            product[m] = times(product[m], messages[row_of(wiring, edge, m, shape)], shape.logs)

@@ -34,12 +34,12 @@ from scmadesign.link.detectors.mpa_shape import (
     Shape,
     first_row,
     points_on,
-    row_of,
     size_of,
     span,
+    times_messages,
     unpacked,
 )
-from scmadesign.link.detectors.settling import entry_at, guessed_point, likelihood_at_guesses, note_guess
+from scmadesign.link.detectors.settling import entry_at, guess_codewords, guessed_point, likelihood_at_guesses
 from scmadesign.link.wiring import Wiring
 
 # The iterations of max-log that guess the codewords, and the most applications of F after them.
@@ -60,24 +60,11 @@ def schedule(graph: FactorGraph, size: int, iterations: int) -> tuple[int, int, 
 
 
 @inlined
-def _add_messages(wiring: Edges, outward: Any, user: int, total: Any, shape: Shape) -> None:
-    """Add the logarithms that a user's resources sent to `total`, which has a row for each codeword."""
-    first, degree = span(wiring.first_of_user, user, shape.user_degree)
-    for own in range(degree):
-        edge = wiring.user_edges[first + own]
-        for m in range(size_of(wiring, shape)):
-            total[m] = total[m] + outward[row_of(wiring, edge, m, shape)]
-
-
-@inlined
 def _guess(wiring: Edges, prior: Any, outward: Any, guesses: Any, error: float, shape: Shape) -> None:
     """Guess the codewords, take the priors relative to the guesses, and turn the messages into ceilings."""
-    size, posterior = size_of(wiring, shape), registers(shape.sized)
+    guess_codewords(wiring, prior, outward, guesses, shape)
+    size = size_of(wiring, shape)
     for user in range(wiring.users):
-        for m in range(size):
-            posterior[m] = prior[user * size + m]
-        _add_messages(wiring, outward, user, posterior, shape)
-        note_guess(wiring, guesses, user, posterior, shape)
         at_guess = entry_at(prior, user * size, size, guesses[user])
         for m in range(size):
             prior[user * size + m] = prior[user * size + m] - at_guess
@@ -157,7 +144,7 @@ def bound_evidence(
         for user in range(users):
             for m in range(size):
                 total[m] = splat(0)
-            _add_messages(wiring, outward, user, total, shape)
+            times_messages(total, wiring, outward, user, shape)
             for m in range(size):
                 bound = if_above(rise, splat(0), splat(0), smaller(total[m], splat(0)))
                 lanes.store(evidence, (user * size + m) * blocks + block, bound)

@@ -27,9 +27,9 @@ from scmadesign.link.detectors.mpa_shape import (
     has_repeats,
     point_of,
     points_on,
-    row_of,
     size_of,
     span,
+    times_messages,
 )
 
 # The proof is tried after this many iterations. A third one proves too few more blocks to pay for itself.
@@ -68,15 +68,19 @@ def guessed_point(wiring: Edges, guesses: Any, edge: int, shape: Shape) -> Any:
 
 
 @inlined
-def note_guess(wiring: Edges, guesses: Any, user: int, posterior: Any, shape: Shape) -> None:
-    """Write a user's likeliest codeword among the `guesses`, and its point on each of the user's edges."""
-    size, guess, peak = size_of(wiring, shape), splat(0), posterior[0]
-    for m in range(1, size):
-        guess, peak = if_above(posterior[m], peak, splat(m), guess), larger(posterior[m], peak)
-    guesses[user] = guess
-    first, degree = span(wiring.first_of_user, user, shape.user_degree)
-    for own in range(degree if has_repeats(shape) else 0):
-        edge, point = wiring.user_edges[first + own], guess
+def guess_codewords(wiring: Edges, prior: Any, outward: Any, guesses: Any, shape: Shape) -> None:
+    """Write each user's likeliest codeword among the `guesses`, and after those its point on each edge."""
+    size, posterior = size_of(wiring, shape), registers(shape.sized)
+    for user in range(wiring.users):
+        for m in range(size):
+            posterior[m] = prior[user * size + m]
+        times_messages(posterior, wiring, outward, user, shape)
+        guess, peak = splat(0), posterior[0]
+        for m in range(1, size):
+            guess, peak = if_above(posterior[m], peak, splat(m), guess), larger(posterior[m], peak)
+        guesses[user] = guess
+    for edge in range(wiring.edges if has_repeats(shape) else 0):
+        point = guess = guesses[wiring.edge_user[edge]]
         for m in range(size):
             point = _at_guess(guess, m, splat(point_of(wiring, edge, m, shape)), point)
         guesses[wiring.users + edge] = point
@@ -102,31 +106,16 @@ def likelihood_at_guesses(wiring: Edges, tables: Any, guesses: Any, resource: in
 
 @inlined
 def set_ceilings(wiring: Edges, outward: Any, guesses: Any, ceilings: Any, room: float, shape: Shape) -> None:
-    """From the resources' messages, write each user's likeliest codeword and each edge's ceilings U.
-
-    `room` is the graph's `headroom`.
-    """
-    size, posterior = size_of(wiring, shape), registers(shape.sized)
+    """Write each edge's ceilings U, from the resources' messages. `room` is the graph's `headroom`."""
     root_share = splat(_ROOT_SHARE / math.sqrt(room))
-    for user in range(wiring.users):
-        first, degree = span(wiring.first_of_user, user, shape.user_degree)
-        for m in range(size):
-            posterior[m] = splat(1)
-        for own in range(degree):
-            edge = wiring.user_edges[first + own]
-            for m in range(size):
-                posterior[m] = posterior[m] * outward[row_of(wiring, edge, m, shape)]
-        note_guess(wiring, guesses, user, posterior, shape)
-        for own in range(degree):
-            edge = wiring.user_edges[first + own]
-            at, count = first_row(wiring, edge, shape), points_on(wiring, edge, shape)
-            point = guessed_point(wiring, guesses, edge, shape)
-            divisor = entry_at(outward, at, count, point)
-            scale = lane_math.divide(splat(room), divisor)
-            for m in range(count):
-                raised = larger(splat(_SMALLEST_MESSAGE), outward[at + m] * scale)
-                root = lane_math.rough_root(raised) * root_share
-                ceilings[at + m] = _at_guess(point, m, splat(1), larger(root, raised))
+    for edge in range(wiring.edges):
+        at, count = first_row(wiring, edge, shape), points_on(wiring, edge, shape)
+        point = guessed_point(wiring, guesses, edge, shape)
+        scale = lane_math.divide(splat(room), entry_at(outward, at, count, point))
+        for m in range(count):
+            raised = larger(splat(_SMALLEST_MESSAGE), outward[at + m] * scale)
+            root = lane_math.rough_root(raised) * root_share
+            ceilings[at + m] = _at_guess(point, m, splat(1), larger(root, raised))
 
 
 @inlined
@@ -160,11 +149,7 @@ def proved(wiring: Edges, tables: Any, guesses: Any, ceilings: Any, sums: Any, s
         # The guess is no rival. Without repeats, its entries of `sums` are 0 already.
         for m in range(size):
             product[m] = _at_guess(guesses[user], m, no, splat(1)) if has_repeats(shape) else splat(1)
-        first, degree = span(wiring.first_of_user, user, shape.user_degree)
-        for own in range(degree):
-            edge = wiring.user_edges[first + own]
-            for m in range(size):
-                product[m] = product[m] * sums[row_of(wiring, edge, m, shape)]
+        times_messages(product, wiring, sums, user, shape)
         rivals = product[0]
         for m in range(1, size):
             rivals = rivals + product[m]

@@ -11,21 +11,18 @@ import numpy as np
 from scmadesign.kernels import lanes
 from scmadesign.kernels.jit import inlined, kernel
 from scmadesign.kernels.lane_math import divide
-from scmadesign.kernels.lanes import LANES, pointer_to, registers, rows_at, splat
+from scmadesign.kernels.lanes import LANES, pointer_to, registers, splat
 from scmadesign.link.detectors.differentiable.forward import forward
 from scmadesign.link.detectors.differentiable.memory import (
     Group,
     MemoryLayout,
-    edges_of,
-    gain,
-    gather,
-    residuals,
     rows,
     scratch,
     sent_bit,
     taped,
 )
-from scmadesign.link.detectors.mpa_shape import unpacked
+from scmadesign.link.detectors.mpa_lanes import subtract_points
+from scmadesign.link.detectors.mpa_shape import Shape, span, unpacked
 from scmadesign.link.wiring import Wiring
 
 
@@ -38,15 +35,16 @@ def _resource_backward(group: Group, resource: int, iteration: int) -> None:
     the backward pass is the forward pass differentiated along `pull`, the outgoing messages' gradient.
     A name that starts with `d_` is such a derivative.
     """
-    size, (first, degree), layout = len(group.sized), edges_of(group, resource), group.layout
-    first_entry, (inward, outward) = group.wiring.first_entry[resource], taped(group, iteration, first)
+    wiring, sized, layout = group.wiring, group.shape.sized, group.layout
+    size, (first, degree) = len(sized), span(wiring.first_edge, resource, ())
+    first_entry, (inward, outward) = wiring.first_entry[resource], taped(group, iteration, first)
     pull = rows(group, layout.to_users + first * size)
     slopes = rows(group, layout.to_resources + first * size)
-    table = rows(group, layout.tape + first_entry)
+    table = rows(group, layout.tables + first_entry)
     gradient = rows(group, layout.table_gradient + first_entry)
     products, d_products = scratch(group, 0), scratch(group, 1)
     partial, d_partial = scratch(group, 2), scratch(group, 3)
-    message, d_message, d_total = registers(group.sized), registers(group.sized), registers(group.sized)
+    message, d_message, d_total = registers(sized), registers(sized), registers(sized)
     for row in range(degree * size):
         pull[row] = divide(pull[row], outward[row])
     products[0], d_products[0], start, count = splat(1), splat(0), 0, 1
@@ -93,15 +91,15 @@ def _table_backward(group: Group, resource: int) -> None:
     An entry's slope times its residual draws the entry's points towards the received value. The received
     value holds the points that were sent, so those are drawn the other way by the sum over all entries.
     """
-    size, (first, degree), layout = len(group.sized), edges_of(group, resource), group.layout
-    first_entry, real, imaginary = group.wiring.first_entry[resource], scratch(group, 0), scratch(group, 1)
-    table = rows(group, layout.tape + first_entry)
+    wiring, signal, sized, layout = group.wiring, group.signal, group.shape.sized, group.layout
+    size, (first, degree) = len(sized), span(wiring.first_edge, resource, ())
+    first_entry, real, imaginary = wiring.first_entry[resource], scratch(group, 0), scratch(group, 1)
+    table = rows(group, layout.tables + first_entry)
     gradient = rows(group, layout.table_gradient + first_entry)
-    result, is_sent = rows(group, layout.gradient), rows(group, layout.is_sent)
-    last_real, last_imaginary = registers(group.sized), registers(group.sized)
-    draw_x, draw_y = registers(group.sized), registers(group.sized)
-    for antenna in range(group.signal.antennas):
-        count = residuals(group, resource, antenna, last_real, last_imaginary)
+    result, last = rows(group, layout.gradient), (registers(sized), registers(sized))
+    draw_x, draw_y, at_block = registers(sized), registers(sized), (signal, group.block)
+    for antenna in range(signal.antennas):
+        count = subtract_points((real, imaginary), last, wiring, resource, antenna, at_block, group.shape)
         for place in range(degree - 1, -1, -1):
             for m in range(size):
                 draw_x[m] = draw_y[m] = splat(0)
@@ -111,8 +109,8 @@ def _table_backward(group: Group, resource: int) -> None:
                     at = row * size + m
                     if place == degree - 1:
                         slope = table[at] * gradient[at]
-                        x = slope * (real[row] - last_real[m])
-                        y = slope * (imaginary[row] - last_imaginary[m])
+                        x = slope * (real[row] - last[0][m])
+                        y = slope * (imaginary[row] - last[1][m])
                     else:
                         x, y = real[at], imaginary[at]
                     draw_x[m], draw_y[m], row_x, row_y = draw_x[m] + x, draw_y[m] + y, row_x + x, row_y + y
@@ -121,61 +119,64 @@ def _table_backward(group: Group, resource: int) -> None:
             all_x = all_y = splat(0)
             for m in range(size):
                 all_x, all_y = all_x + draw_x[m], all_y + draw_y[m]
-            edge = first + place
-            (gain_x, gain_y), user = gain(group, antenna, edge), group.wiring.edge_user[edge]
+            edge, gain_x, gain_y = first + place, splat(1), splat(0)
+            if signal.has_gains:
+                index = (antenna * wiring.edges + edge) * signal.blocks + group.block
+                gain_x, gain_y = lanes.load_complex(signal.gains, index)
+            label = lanes.load(group.labels, wiring.edge_user[edge] * signal.blocks + group.block)
             for m in range(size):
-                sent, at = is_sent[user * size + m], 2 * (edge * size + m)
+                sent, at = lanes.if_equal(label, splat(m), splat(1), splat(0)), 2 * (edge * size + m)
                 x, y = draw_x[m] - sent * all_x, draw_y[m] - sent * all_y
                 result[at] = result[at] + gain_x * x + gain_y * y
                 result[at + 1] = result[at + 1] + gain_x * y - gain_y * x
 
 
 @inlined
-def _priors_backward(group: Group, iterations: int, weights: Any, llr_slopes: Any) -> None:
+def _priors_backward(group: Group, weights: Any, llr_slopes: Any) -> None:
     """A bit's LLR lowers the log prior of each codeword that has that bit wrong."""
-    size, bits, blocks = len(group.sized), group.prior_bits, group.signal.blocks
+    size, bits, blocks = len(group.shape.sized), group.prior_bits, group.signal.blocks
+    slopes, bit_slopes = rows(group, group.layout.prior_slopes), rows(group, group.layout.bit_slopes)
     for user in range(group.wiring.users):
-        weight, (final, _) = (
-            lanes.load(weights, user * blocks + group.block),
-            taped(group, iterations, 2 * user),
-        )
-        slopes = rows(group, group.layout.prior_slopes + user * size)
+        weight, at = lanes.load(weights, user * blocks + group.block), user * size
         for bit in range(bits):
-            total, sent = splat(0) - weight * final[size + bit], sent_bit(group, user, bit)
+            total, sent = splat(0) - weight * bit_slopes[at + bit], sent_bit(group, user, bit)
             for m in range(size):
-                total = total - lanes.if_equal(sent, splat(m >> bit & 1), splat(0), slopes[m])
+                total = total - lanes.if_equal(sent, splat(m >> bit & 1), splat(0), slopes[at + m])
             lanes.store(llr_slopes, (user * bits + bit) * blocks + group.block, total)
 
 
 @inlined
 def _backward(group: Group, iterations: int, weights: Any) -> None:
-    size, wiring, layout = len(group.sized), group.wiring, group.layout
+    size, wiring, layout = len(group.shape.sized), group.wiring, group.layout
     slopes, gradient = rows(group, layout.to_users), rows(group, layout.table_gradient)
     prior_slopes, inward_slopes = rows(group, layout.prior_slopes), rows(group, layout.to_resources)
-    summed, blocks = registers(group.sized), group.signal.blocks
     for entry in range(wiring.first_entry[wiring.resources]):
         gradient[entry] = splat(0)
-    # A prior is a factor of the posterior and of every message from its user, so it collects their slopes.
     for user in range(wiring.users):
-        weight, (final, _) = (
-            lanes.load(weights, user * blocks + group.block),
-            taped(group, iterations, 2 * user),
-        )
-        for m in range(size):
-            prior_slopes[user * size + m] = weight * final[m]
+        weight = lanes.load(weights, user * group.signal.blocks + group.block)
+        for row in range(user * size, user * size + size):
+            prior_slopes[row] = weight * prior_slopes[row]
     for iteration in range(iterations - 1, -1, -1):
+        # The last messages are factors of the posterior, and have its slopes. An earlier message is a factor
+        # of those that its user sends on the other edges, and has the sum of their slopes.
+        is_last, summed = iteration == iterations - 1, registers(group.shape.sized)
         for edge in range(wiring.edges):
             user = wiring.edge_user[edge]
-            gather(group, user, edge, layout.to_resources, summed, False)
             for m in range(size):
-                slopes[edge * size + m] = (
-                    summed[m] if iteration < iterations - 1 else prior_slopes[user * size + m]
-                )
+                summed[m] = prior_slopes[user * size + m] if is_last else splat(0)
+            for own in range(wiring.first_of_user[user], wiring.first_of_user[user + 1]):
+                other = wiring.user_edges[own]
+                if other != edge and not is_last:
+                    for m in range(size):
+                        summed[m] = summed[m] + inward_slopes[other * size + m]
+            for m in range(size):
+                slopes[edge * size + m] = summed[m]
         for resource in range(wiring.resources):
-            if edges_of(group, resource)[1]:
+            if wiring.first_edge[resource] < wiring.first_edge[resource + 1]:
                 _resource_backward(group, resource, iteration)
                 if iteration == 0:
                     _table_backward(group, resource)
+        # A prior is a factor of the posterior and of its user's messages, so it collects their slopes.
         for edge in range(wiring.edges if group.prior_bits else 0):
             for m in range(size):
                 at = wiring.edge_user[edge] * size + m
@@ -190,30 +191,24 @@ def run_passes(
     memory: np.ndarray,
     layout: MemoryLayout,
     iterations: int,
-    sized: tuple,
+    shape: Shape,
     weights: np.ndarray,
     results: tuple[np.ndarray, np.ndarray],
 ) -> None:
     """Run the forward pass, and the backward pass unless `weights`, (J, blocks), is empty.
 
-    `observed` is the noise, the gains and N0, and `sent` is the labels and the priors, as `Group` holds them.
+    `observed` is the signal, the gains and N0. `sent` is the labels and the priors, as `Group` holds them.
     The first result, (J, blocks), is the sum over each user's bits of log2 P(the sent bit). Of the weighted
-    sum of these, the second result is ln(2) times the derivatives by the priors, and `memory` is left with
-    the gradient, divided by 2 `scale`.
+    sum of these, the second result is ln(2) times the derivatives by the priors, and the gradient, divided
+    by 2 `scale`, is added to its part of `memory`.
     """
     (wiring, signal), start = unpacked(arrays, observed, ()), pointer_to(memory)
-    labels, priors, gradient = (
-        pointer_to(sent[0]),
-        pointer_to(sent[1]),
-        rows_at(start, layout.gradient * LANES),
-    )
-    for row in range(2 * arrays.points.size):
-        gradient[row] = splat(0)
+    labels, priors = pointer_to(sent[0]), pointer_to(sent[1])
     mode = lanes.swap_float_mode(lanes.FLUSH_DENORMALS)
     for block in range(0, signal.blocks, LANES):
-        group = Group(wiring, signal, labels, priors, sent[1].shape[1], start, layout, block, sized)
+        group = Group(wiring, signal, labels, priors, sent[1].shape[1], start, layout, block, shape)
         forward(group, iterations, pointer_to(results[0]))
         if weights.size:
             _backward(group, iterations, pointer_to(weights))
-            _priors_backward(group, iterations, pointer_to(weights), pointer_to(results[1]))
+            _priors_backward(group, pointer_to(weights), pointer_to(results[1]))
     lanes.swap_float_mode(mode)

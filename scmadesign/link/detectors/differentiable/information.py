@@ -9,8 +9,10 @@ from scmadesign.codebook import Codebook
 from scmadesign.graph import FactorGraph
 from scmadesign.kernels.lane_math import aligned_rows
 from scmadesign.kernels.lanes import LANES
+from scmadesign.link.chain import add_signal
 from scmadesign.link.detectors.differentiable.backward import run_passes
-from scmadesign.link.detectors.differentiable.memory import lay_out
+from scmadesign.link.detectors.differentiable.memory import QuickShape, lay_out
+from scmadesign.link.detectors.mpa_shape import PROBABILITIES
 from scmadesign.link.wiring import wire
 
 # Against a surer prior than this, a codeword would sink to the floor that the kernel keeps under messages.
@@ -50,6 +52,7 @@ class BitInformation:
         # The wiring depends only on the graph and M, so any codebook on them serves.
         self._wiring = wire(Codebook(graph.matrix.T[:, :, None] * np.arange(1.0, size + 1)))
         self._layout = lay_out(self._wiring, self.iterations)
+        self._shape = QuickShape.of(PROBABILITIES, self.size, self.size)
 
     def __call__(
         self,
@@ -73,19 +76,21 @@ class BitInformation:
         blocks, antennas, edges = len(labels), len(noise), len(self._wiring.edge_user)
         users, bits = self.graph.users, self.size.bit_length() - 1
         wiring = self._wiring._replace(points=_shaped(points, (edges, self.size), np.complex128))
-        observed = (
-            _in_lanes(noise, (antennas, self.graph.resources, blocks), np.complex64),
-            _in_lanes(gains, (antennas, edges, blocks), np.complex64),
-            float(noise_power),
-        )
-        labels = _in_lanes(labels.T, (users, blocks), np.float32)
+        received = _in_lanes(noise, (antennas, self.graph.resources, blocks), np.complex64).copy()
+        gains = _in_lanes(gains, (antennas, edges, blocks), np.complex64)
+        labels = _in_lanes(labels.T, (users, blocks), np.uint8)
         priors = _in_lanes(priors, (users, bits, blocks), np.float32)
         weights = _in_lanes(weights, (users, blocks), np.float32)
-        memory, scores = aligned_rows(self._layout.end), np.empty_like(labels)
-        slopes = np.empty_like(priors if weights.size else priors[:0])
-        sent, sized, results = (labels, priors), (0,) * self.size, (scores, slopes)
-        run_passes(wiring, observed, sent, memory, self._layout, self.iterations, sized, weights, results)
+        add_signal(received, wiring, labels, gains)
+        observed, sent = (received, gains, float(noise_power)), (labels.astype(np.float32), priors)
+        memory, shape = aligned_rows(self._layout.end), self._shape
         by_lane = memory[self._layout.gradient * LANES :][: 2 * points.size * LANES].reshape(-1, LANES)
+        by_lane[:] = 0
+        scores, slopes = results = (
+            np.empty_like(sent[0]),
+            np.empty_like(priors if weights.size else priors[:0]),
+        )
+        run_passes(wiring, observed, sent, memory, self._layout, self.iterations, shape, weights, results)
         gradient = by_lane.sum(axis=1, dtype=float).view(complex).reshape(points.shape)
         scale = math.sqrt(math.log2(math.e) / noise_power)
         return Passes(
