@@ -15,8 +15,6 @@ from scmadesign.link.detectors import soft
 from scmadesign.link.detectors.detector import Detector, Observation, Receiver
 from scmadesign.link.detectors.ml import Exact
 
-# This LLR stands for a known bit. It outweighs a signal at 80 dB, and sums with it keep five decimals.
-_CERTAIN = 1e10
 # Squared and summed, amplitudes up to this many noise deviations stay finite.
 _LARGEST_AMPLITUDE = 1e100
 # Beyond this, near 60 dB, float32's rounding of the signal could show in the LLRs of points that coincide.
@@ -169,9 +167,9 @@ def _fill_in_float32(
     """Fill a `Detection`'s arrays, for prior LLRs (J, bits, blocks) or none. Return the imprecise blocks."""
     _, symbols, bits, _, _ = results
     priors = whole_lanes(priors, np.float32)
-    log_priors = soft.codeword_log_priors(priors, _CERTAIN)
+    log_priors = soft.codeword_log_priors(priors, soft.CERTAIN)
     evidence = whole_lanes(engine.evidence(observation, log_priors, is_strong), np.float32)
-    extrinsic = soft.extrinsic_llrs(evidence, priors, engine.max_log, _CERTAIN)
+    extrinsic = soft.extrinsic_llrs(evidence, priors, engine.max_log, soft.CERTAIN)
     weights = evidence + log_priors if priors.size else evidence
     peaks, doubts = soft.write_by_block(weights, extrinsic, priors, float(limit), results)
     if isinstance(engine, Exact) and len(unsure := np.flatnonzero(doubts > _DOUBT_OF_JOINT_CHOICE)):
@@ -192,7 +190,7 @@ def _fill_in_float64(
     """Fill a `Detection`'s arrays for the blocks with these numbers."""
     posteriors, symbols, bits, llrs, extrinsic_llrs = results
     table, own = bit_table(posteriors.shape[2]), priors.astype(float)
-    bounded = own.clip(-_CERTAIN, _CERTAIN)
+    bounded = own.clip(-soft.CERTAIN, soft.CERTAIN)
     # A codeword's log prior falls by |LLR| for each bit that contradicts its prior, so the largest is 0.
     log_priors = np.ascontiguousarray(-table @ bounded.clip(min=0) + (1 - table) @ bounded.clip(max=0))
     labels, evidence = engine.weigh(observation, log_priors)

@@ -19,8 +19,6 @@ from scmadesign.link.source import Source
 
 # The most passes of the detector that the decision on who sends in a frame may take.
 _MOST_PASSES = 8
-# In the joint decision, an infinite prior LLR is clipped to this.
-_CERTAIN = 1e10
 
 
 def detector_for_silence(codebook: Codebook, receiver: Receiver) -> Detector:
@@ -40,9 +38,8 @@ def decide_blocks(detector: Detector, source: Source, observation: Observation) 
         return soft.labels_of(detector.llrs(observation, priors) + priors)
     # The joint decision compares single codewords with silence, and each has 1 / M of a user's activity.
     priors[:, -1] -= np.log(source.sizes)[:, None]
-    return detector.likeliest(
-        observation, soft.codeword_log_priors(whole_lanes(priors, np.float32), _CERTAIN)
-    )
+    log_priors = soft.codeword_log_priors(whole_lanes(priors, np.float32), soft.CERTAIN)
+    return detector.likeliest(observation, log_priors)
 
 
 def decide_frames(

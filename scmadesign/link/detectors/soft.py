@@ -16,6 +16,8 @@ from scmadesign.kernels.lanes import LANES, larger, smaller, splat
 
 # The float32 detectors are exact this far below each user's likeliest codeword.
 LLR_LIMIT = 30.0
+# This LLR stands for a known bit. It outweighs a signal at 80 dB, and sums with it keep five decimals.
+CERTAIN = 1e10
 # Stands for an array that is not given, since a kernel is compiled anew for None.
 NONE = np.empty((0, 0, 0), np.float32)
 _LN2 = math.log(2)

@@ -19,19 +19,19 @@ import numpy as np
 
 from scmadesign.codebook import Codebook
 from scmadesign.kernels.jit import kernel
+from scmadesign.kernels.lanes import lowest_lane
 from scmadesign.link.chain import ScmaLink
 from scmadesign.link.channels.arrival import arriving_covariance, by_transmitter, scatter_covariance
 from scmadesign.link.channels.fading import complex_normal, draw_all_fades
 from scmadesign.link.channels.gains import Gains, draw_fades, fade_power, power_threshold
 from scmadesign.link.detectors.base import Observation
+from scmadesign.link.detectors.mpa_float64 import log_sum
 from scmadesign.link.importance.rivals import find_rivals
 from scmadesign.link.source import Streams, draw_labels
 
 _RUNGS = 6
 # The ladder of noise powers reaches at least this many times the true one.
 _LEAST_LOUDNESS = 3.0
-# A rival this much less likely than the likeliest so far, in nats, does not change a float64 sum.
-_NEGLIGIBLE = 40.0
 
 
 class Blocks(NamedTuple):
@@ -207,18 +207,16 @@ def _aimed_log_ratios(
     masks, patterns, differences, log_factors = rivals
     (resource_of, user_of), (spread, scatter) = edges, powers
     blocks, _, antennas = scaled_disturbance.shape
-    peaks, sums = np.full((blocks, 2), -np.inf), np.zeros((blocks, 2))
+    ratios = np.full((blocks, 2), -np.inf)
     arriving, steady = np.zeros(antennas, np.complex128), np.zeros(antennas, np.complex128)
     for block in range(blocks):
         for word in range(masks.shape[2]):
             fitting = masks[0, sent[block, 0], word]
             for user in range(1, len(masks)):
                 fitting &= masks[user, sent[block, user], word]
-            pattern = word * 64 - 1
             while fitting:
-                fits, fitting, pattern = fitting & np.uint64(1), fitting >> np.uint64(1), pattern + 1
-                if not fits:
-                    continue
+                pattern = word * 64 + lowest_lane(fitting)
+                fitting &= fitting - np.uint64(1)  # This clears the lowest bit that is set.
                 shift = fade = energy = 0.0
                 for edge in range(len(user_of)):
                     resource, entry = resource_of[edge], patterns[pattern, user_of[edge]]
@@ -242,13 +240,6 @@ def _aimed_log_ratios(
                             ) - power / spread
                             arriving[antenna] = steady[antenna] = 0
                         energy = 0.0
-                for part in range(2):
-                    term = log_factors[pattern, part] + shift + part * fade
-                    if term > peaks[block, part]:
-                        sums[block, part] = sums[block, part] * math.exp(peaks[block, part] - term) + 1
-                        peaks[block, part] = term
-                    elif term > peaks[block, part] - _NEGLIGIBLE:
-                        sums[block, part] += math.exp(term - peaks[block, part])
-        for part in range(2):
-            peaks[block, part] += np.log(sums[block, part])
-    return peaks
+                ratios[block, 0] = log_sum(ratios[block, 0], log_factors[pattern, 0] + shift)
+                ratios[block, 1] = log_sum(ratios[block, 1], log_factors[pattern, 1] + shift + fade)
+    return ratios
