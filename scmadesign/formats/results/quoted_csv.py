@@ -11,6 +11,7 @@ from scmadesign.formats.reading import File
 from scmadesign.formats.results.csv_rows import Row, cell_number, find_header, read_rows, ungrouped
 from scmadesign.formats.results.records import Record
 from scmadesign.formats.text.cells import from_csv_text
+from scmadesign.formats.text.decoding import plain_characters
 
 ADVICE = (
     "to draw error rates from elsewhere, give a CSV file with the columns ebn0_db and ber (or ser, or fer), "
@@ -38,6 +39,10 @@ def decode(file: File) -> list[Record]:
         raise at_line(line, "it looks like a row of totals, and not a curve: delete or rename it")
     if not any(curves.values()):
         raise InputError("no row below the header has an error rate above 0")
+    spellings: dict[str, str] = {}
+    for name in curves:
+        if (first := spellings.setdefault(plain_characters(name).casefold().rstrip("."), name)) != name:
+            warn(f"{file.path}: {shown(first)} and {shown(name)} are read as two curves", FormatNote)
     points = (point for own in curves.values() for point in own.values())
     if any(point.keys() & {"bits", "symbols"} and "frames" not in point for point in points):
         warn(

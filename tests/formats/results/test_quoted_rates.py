@@ -190,3 +190,10 @@ def test_a_bad_count_is_named(row, words):
 def test_a_row_of_totals_is_no_curve(total):
     with pytest.raises(sd.InputError, match=r"line 4: .* a row of totals"):
         loaded(f"name,ebn0_db,ber\nA,0,0.2\nA,2,0.1\n{total}\n")
+
+
+@pytest.mark.parametrize("slip", ["CHEN", "Chen.", "\uff23hen"])
+def test_names_that_nearly_agree_stay_two_curves_with_a_note(tmp_path, slip):
+    (tmp_path / "rates.csv").write_text(f"name,ebn0_db,ber\n{slip},4,0.05\nChen,6,0.01\n", encoding="utf-8")
+    with pytest.warns(sd.FormatNote, match="and 'Chen' are read as two curves"):
+        assert [curve.name for curve in sd.load_results(tmp_path / "rates.csv")] == [slip, "Chen"]
