@@ -5,7 +5,7 @@ import hashlib
 import importlib
 from pathlib import Path
 
-VERSION = "0.2.0"
+VERSION = "0.2.1"
 CITATION = (
     f"scmadesign: Design, bound and score sparse code multiple access (SCMA) codebooks, version {VERSION}"
 )
