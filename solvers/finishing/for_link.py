@@ -84,8 +84,11 @@ class LinkStage(LastStage):
         rows, figures = [Row("design", winner), *start, *self._rows], dict[int, Figure]()
         detector = self._objective.scenario.receiver.settings()["detector"]
         state.figures |= {"detector": detector, "stronger_published": self._stronger}
+        # Each effort simulates afresh, so those between the first and the last serve only under a time limit.
+        first_look, *closer = self._merit.efforts
+        efforts = first_look, *(closer if math.isfinite(state.keeper.time_limit) else closer[-1:])
         with state.keeper.stage():
-            for effort in self._merit.efforts:
+            for effort in efforts:
                 for number, row in enumerate(rows):
                     guess = figures[number].value if number in figures else self._level
                     if row.role not in ("design", "start") and _is_same(row.codebook, winner):

@@ -4,6 +4,7 @@ Its value is log(sum of exp(-beta d^2)), which tends to -beta MED^2 as beta grow
 since it only steers the descent: the exact MED is always measured again.
 """
 
+import functools
 import math
 
 import numpy as np
@@ -21,26 +22,12 @@ class SmoothMinimum:
     """A cost on given patterns and their negatives. Each counts once, however many pairs it stands for."""
 
     def __init__(self, space: Space, patterns: np.ndarray, beta: float) -> None:
-        self._beta, coefficients = beta, space.coefficients
-        self._is_complex = np.iscomplexobj(coefficients)
-        if self._is_complex:  # The kernel takes real coefficients, so (a + ib) z becomes a z + b (iz).
-            coefficients = np.concatenate([coefficients.real, coefficients.imag], axis=1)
-        edges, terms, _ = coefficients.shape
-        # Edges that share their user's basis also share a row of coefficients for each term.
-        leaders = space.first_edge[:-1] if space.shares_basis else np.arange(edges)
-        leader_of = space.edge_user if space.shares_basis else leaders
-        rows, groups = len(leaders) * terms + 1, -(-len(patterns) // LANES)
+        self._beta, self._is_complex = beta, np.iscomplexobj(space.coefficients)
+        users, by_difference, self._layout = _layout_of(space)
+        (places, _, ends, rows), groups = self._layout, -(-len(patterns) // LANES)
         self._coefficients = aligned_rows(groups * rows)
-        by_difference = coefficients[leaders].mT.astype(np.float32, order="C")
-        by_group = self._coefficients.reshape(groups, -1, LANES)
-        _lay_out(patterns, space.edge_user[leaders], by_difference, by_group)
-        # For each unknown, resource by resource: its place in a flattened point, and its coefficients' row.
-        by_resource = np.argsort(space.edge_resource, kind="stable")
-        places = (by_resource[:, None] * terms + np.arange(terms)).ravel()
-        own_rows = (leader_of[by_resource, None] * terms + np.arange(terms)).ravel()
-        ends = np.cumsum([0, *np.bincount(space.edge_resource)]) * terms
-        self._layout = places.astype(np.uint32), own_rows.astype(np.uint32), ends.astype(np.uint32), rows
-        self._memory = aligned_rows(4 * edges * terms + 2 * len(ends))
+        _lay_out(patterns, users, by_difference, self._coefficients.reshape(groups, -1, LANES))
+        self._memory = aligned_rows(4 * len(places) + 2 * len(ends))
 
     def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         arguments = self._beta, self._coefficients, self._memory, self._layout
@@ -48,6 +35,25 @@ class SmoothMinimum:
             return _value_and_gradient(point, *arguments)
         value, gradient = _value_and_gradient(np.concatenate([point, 1j * point], axis=1), *arguments)
         return value, gradient[:, : point.shape[1]] - 1j * gradient[:, point.shape[1] :]
+
+
+@functools.lru_cache(maxsize=4)  # A descent makes a cost for each of its many working sets.
+def _layout_of(space: Space) -> tuple[np.ndarray, np.ndarray, tuple]:
+    """The user and the coefficients of each edge that has rows of its own, and the kernel's `layout`."""
+    coefficients = space.coefficients
+    if np.iscomplexobj(coefficients):  # The kernel takes real ones, so (a + ib) z becomes a z + b (iz).
+        coefficients = np.concatenate([coefficients.real, coefficients.imag], axis=1)
+    edges, terms, _ = coefficients.shape
+    # Edges that share their user's basis also share a row of coefficients for each term.
+    leaders = space.first_edge[:-1] if space.shares_basis else np.arange(edges)
+    leader_of = space.edge_user if space.shares_basis else leaders
+    # For each unknown, resource by resource: its place in a flattened point, and its coefficients' row.
+    by_resource = np.argsort(space.edge_resource, kind="stable")
+    places = (by_resource[:, None] * terms + np.arange(terms)).ravel()
+    own_rows = (leader_of[by_resource, None] * terms + np.arange(terms)).ravel()
+    ends = np.cumsum([0, *np.bincount(space.edge_resource)]) * terms
+    layout = *(each.astype(np.uint32) for each in (places, own_rows, ends)), len(leaders) * terms + 1
+    return space.edge_user[leaders], coefficients[leaders].mT.astype(np.float32, order="C"), layout
 
 
 @kernel
