@@ -27,7 +27,9 @@ Outputs = list[tuple[Path | None, Collection[str]]]
 class Job:
     """Where a long command's work runs, and what to do about the files of an earlier run."""
 
-    workers: Annotated[int | None, Option(help="Parallel workers.  [default: all cores]")] = None
+    workers: Annotated[int | None, Option(help="Parallel workers.  [default: all cores; construct: 1]")] = (
+        None
+    )
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
     ] = None

@@ -232,7 +232,7 @@ def cells(ours, theirs=""):
     return f"{ours[0]:8.3f}{ours[1]:8.2f}{against:>8}"
 
 
-def sweep(name, job, installations, inputs):
+def sweep(name, job, installations, inputs, rounds):
     """Print the job's rows, and return whether every call of ours succeeded."""
     small_speed, timed = None, functools.partial(in_turn, installations, job)
     for which in inputs:
@@ -244,7 +244,9 @@ def sweep(name, job, installations, inputs):
         is_warm = which == "ten times" and small_speed
         if not (is_warm or isinstance(times[0], str)) and times[0][0] < 2:
             times = timed(Installation.call, arguments)
-        shell = timed(Installation.command, arguments) if job.command and which == "small" else []
+        if rounds > 1:
+            times = timed(Installation.call, arguments, rounds)
+        shell = timed(Installation.command, arguments, rounds) if job.command and which == "small" else []
         if errors := [each for each in (times[0], *shell[:1]) if isinstance(each, str)]:
             print(row, errors[0], flush=True)
             return False
@@ -255,8 +257,10 @@ def sweep(name, job, installations, inputs):
     return True
 
 
-def in_turn(installations, job, method, arguments):
-    return [method(each, job.function, arguments) for each in installations]
+def in_turn(installations, job, method, arguments, rounds=1):
+    """Each installation's median seconds over the rounds, or its error."""
+    found = [[method(each, job.function, arguments) for each in installations] for _ in range(rounds)]
+    return [own[0] if isinstance(own[0], str) else np.median(own, axis=0) for own in zip(*found, strict=True)]
 
 
 def main():
@@ -264,6 +268,7 @@ def main():
     parser.add_argument("words", nargs="*", default=[""], metavar="WORD")
     parser.add_argument("--against", metavar="PYTHON", type=os.path.abspath)
     parser.add_argument("--input", choices=INPUTS, action="append", help="run only this input")
+    parser.add_argument("--rounds", type=int, default=1, help="take the median of so many further runs")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         write_inputs(Path(folder))
@@ -272,7 +277,7 @@ def main():
         seconds = f"{'CPU':>8}{'wall':>8}{'against':>8}"
         print(f"{'job':23}{'input':10}{seconds}{'speed':>8}  {seconds}{'overhead':>9}")
         succeeded = [
-            sweep(name, job, installations, options.input or INPUTS)
+            sweep(name, job, installations, options.input or INPUTS, options.rounds)
             for name, job in JOBS.items()
             if any(word in name for word in options.words)
         ]
