@@ -86,11 +86,14 @@ class ScmaLink:
             decided[users] = self.detector.in_slices(self.decide, self.observe(sent, noise, streams))[users]
         return sent, decided
 
-    def each_receiver(self, noise: float, streams: Streams) -> Iterator[tuple[np.ndarray, float]]:
+    def each_receiver(self, noise: float, streams: Streams) -> Iterator[tuple[np.ndarray | slice, float]]:
         """Yield each receiver's users and noise power. The streams give the same numbers to every receiver.
 
         A user's error rate depends only on its own receiver, so sharing the fades and noise changes no rate.
         """
+        if len(self.receivers) == 1:  # A slice is quicker than a mask, and no stream need be rewound.
+            yield slice(None), noise * self.receivers[0][1]
+            return
         generators = [each.bit_generator for each in (streams.symbols, streams.gains, streams.noise)]
         states = [each.state for each in generators]
         for users, factor in self.receivers:
