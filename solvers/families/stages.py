@@ -167,5 +167,6 @@ class Stages:
             pool.wait_until_prepared()
             complete = take_turns(ascents, self.restarts[stage], pool, report)
         if complete and not all(each.state.best for each in ascents):
+            keeper.discard()
             raise TooLargeError(f"no restart of {stage} could find the closest pair: use a smaller size")
         return complete

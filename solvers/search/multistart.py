@@ -85,7 +85,8 @@ class Multistart:
             self.state.save(search=hopping.state())
             if outcome.trouble and str(outcome.trouble) not in self._troubles:
                 self._troubles.add(str(outcome.trouble))
-                warn(f"start {hopping.done}: {outcome.trouble}; keeping the best codebook so far")
+                kept = "; keeping the best codebook so far" * bool(self.state.best)
+                warn(f"start {hopping.done}: {outcome.trouble}{kept}")
             if isinstance(outcome.trouble, ObjectiveFailure):
                 return "objective-failed"
             report()

@@ -291,13 +291,14 @@ def test_a_distance_that_is_too_costly_loses_only_its_own_point_or_restart(name,
 
 
 @pytest.mark.filterwarnings("ignore:start 1")
-def test_a_size_is_refused_if_no_restart_can_measure_its_first_codebook(monkeypatch):
+def test_a_size_is_refused_if_no_restart_can_measure_its_first_codebook(monkeypatch, tmp_path):
     def too_costly(*_):
         raise sd.TooLargeError("too many steps")
 
     monkeypatch.setattr(family_run.Rotations, "near", too_costly)
     with pytest.raises(sd.TooLargeError, match="no restart of scw"):
-        sd.construct("gam", rotation="scw", restarts=2)
+        sd.construct("gam", rotation="scw", restarts=2, checkpoint=tmp_path / "run")
+    assert not list(tmp_path.iterdir())  # A checkpoint would block the next run to the same output.
 
 
 def test_a_restart_that_the_time_limit_cuts_short_hands_in_its_point(monkeypatch):
