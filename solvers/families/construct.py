@@ -154,7 +154,10 @@ def build(
         keeper.carry_on(clock.now() - request.began)
         work = Stages(request, counts, keeper)
         keeper.so_far = lambda reason: _result(work, reason) if work.has_found_any else None
-        result = _result(work, "complete" if work.advance() else "time-limit")
+        # A worker process takes longer to start than most ascents take, so a single worker is a thread.
+        with keeper.pool(processes=workers != 1) as pool:
+            stop_reason = "complete" if work.advance(pool) else "time-limit"
+        result = _result(work, stop_reason)
     if result.stop_reason == "time-limit" and not work.has_found_any:
         message = f"{option('time_limit')} ended the run before its first step: the codebook is not optimised"
         warn(message)

@@ -116,6 +116,4 @@ def _combinations(differences: int, users: int) -> float:
 
 def _sample_mother(request: Request) -> np.ndarray:
     """A constellation with as many distinct differences as the one that the run will choose, or more."""
-    if request.family == "cm":
-        return request.mother({"phases": np.random.default_rng(0).random((request.degree, request.size))})
-    return request.mother(request.fixed)
+    return request.mother(request.first_parameters)

@@ -104,6 +104,13 @@ class Request:
         plain = plain_operators(self.family, self.rotation, self.size, self.graph)
         return plain if self.angles is None else plain._replace(angles=self.angles)
 
+    @property
+    def first_parameters(self) -> dict[str, Any]:
+        """The mother constellation's parameters before any search or ascent. Those of `cm` are random."""
+        if self.family != "cm":
+            return self.fixed
+        return {"phases": np.random.default_rng(0).uniform(0, 2 * np.pi, (self.degree, self.size)).tolist()}
+
     def mother(self, parameters: Mapping[str, Any]) -> np.ndarray:
         """Return the family's constellation, (N, M), for these parameters."""
         return FAMILIES[self.family].mother(self.size, self.degree, **parameters)

@@ -14,6 +14,7 @@ from scmadesign.geometry import metrics
 from scmadesign.geometry.pairs.differences import Differences
 from scmadesign.runtime import clock
 from scmadesign.runtime.keeper import Keeper
+from scmadesign.runtime.workers import Pool
 from scmadesign.solvers.families.ascent import TIE, Ascent
 from scmadesign.solvers.families.parameter_search import (
     CRITERIA,
@@ -52,23 +53,25 @@ class Stages:
         """Whether any stage has measured a point."""
         return bool(self.keeper.history or self.keeper.state.get("scores"))
 
-    def advance(self) -> bool:
+    def advance(self, pool: Pool) -> bool:
         """Run the unfinished stages, and return whether they all ended in time.
 
-        If there are two stages, the first may take half of the time limit.
+        If there are two stages, the first may take half of the time that is left once the workers are ready.
         """
         request, keeper, complete = self.request, self.keeper, False
+        pool.prepare(Ascent.__module__)
+        with keeper.stage():
+            pool.wait_until_prepared()
         if "chosen" not in keeper.state:
-            with keeper.stage((request.time_limit or 0) / 2 if request.rotates else 0):
-                complete = self._ascend("cm", [self._phases]) if self._phases else self._search()
+            with keeper.stage(keeper.seconds_left / 2 if request.rotates and request.time_limit else 0):
+                complete = self._ascend("cm", [self._phases], pool) if self._phases else self._search()
             if not request.rotates:
                 return complete
             save_search(keeper, {"chosen": {"parameters": self.mother_parameters(), "complete": complete}})
             self._prepare_rotations()
         with keeper.stage():
-            return (
-                self._ascend(request.rotation, list(self._rotations)) and keeper.state["chosen"]["complete"]
-            )
+            complete = self._ascend(request.rotation, list(self._rotations), pool)
+            return complete and keeper.state["chosen"]["complete"]
         return False
 
     def parameter_map(self) -> ParameterMap | None:
@@ -83,7 +86,7 @@ class Stages:
         if self._phases and (best := self._phases.state.best):
             phases = self._phases.space.angles(best).reshape(self.request.degree, -1)
             return {"phases": phases[:, label_order(constant_modulus(phases))].tolist()}
-        return found.best if (found := self.parameter_map()) else self.request.fixed
+        return found.best if (found := self.parameter_map()) else self.request.first_parameters
 
     def angles(self) -> np.ndarray:
         """The best angles, (N, J)."""
@@ -150,7 +153,7 @@ class Stages:
             keeper.report("parameter search", len(scores) / len(order), detail)
         return True
 
-    def _ascend(self, stage: str, ascents: list[Ascent]) -> bool:
+    def _ascend(self, stage: str, ascents: list[Ascent], pool: Pool) -> bool:
         """Run the restarts of the ascents in turn, and return whether they all ended in time."""
         keeper, total = self.keeper, self.restarts[stage] * len(ascents)
 
@@ -161,11 +164,7 @@ class Stages:
             keeper.report(f"{stage} ascent", done / total, detail)
 
         report()
-        # A worker process takes longer to start than most ascents take, so a single worker is a thread.
-        with keeper.pool(processes=keeper.run.workers != 1) as pool:
-            pool.prepare(Ascent.__module__)
-            pool.wait_until_prepared()
-            complete = take_turns(ascents, self.restarts[stage], pool, report)
+        complete = take_turns(ascents, self.restarts[stage], pool, report)
         if complete and not all(each.state.best for each in ascents):
             keeper.discard()
             raise TooLargeError(f"no restart of {stage} could find the closest pair: use a smaller size")

@@ -4,6 +4,7 @@ import itertools
 import math
 import pickle
 import time
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -162,6 +163,16 @@ def test_the_time_limit_gives_every_stage_a_turn(name, monkeypatch):
     assert result.stop_reason == "time-limit"
     assert result.med == pytest.approx(sd.med(result.codebook))
     assert len({update.stage for update in updates}) == 1 + ("then" in name)
+
+
+@pytest.mark.parametrize("rotation", ["latin", "scp", "scw"])
+@pytest.mark.parametrize("family", ["cm", "star-qam"])
+def test_a_run_without_time_for_any_restart_still_gives_a_codebook(family, rotation):
+    run = {"rotation": rotation, "time_limit": 1e-9} | ({"criterion": "mpd"} if family == "star-qam" else {})
+    with warnings.catch_warnings(action="ignore"):
+        result = sd.construct(family, **run)
+    assert (result.stop_reason, result.codebook.codewords.shape) == ("time-limit", (6, 4, 4))
+    assert result.mother_distance > 0.1
 
 
 LARGE = {"users": 12, "resources": 8, "degree": 4, "size": 16}
