@@ -34,6 +34,7 @@ def test_a_rate_gives_the_threshold_and_each_user_s_information(cli):
     assert f"{record['threshold_db']:.2f}" in cli(*command).out
 
 
+@pytest.mark.slow
 def test_importance_sampling_is_named_and_marks_a_point_that_ran_out_of_bits(cli):
     command = ("evaluate", "huawei", "--ebn0", 18, "--workers", 1)
     outcome = cli(*command, "--sampling", "importance")

@@ -224,6 +224,7 @@ def coverage(truth, metric, samples, level, seeds, **options):
 
 
 @pytest.mark.parametrize("level", [5, 15, 30])
+@pytest.mark.slow
 def test_the_interval_of_300_samples_covers_the_true_channel(level):
     truth = (1 - (1 + 10 ** (-level / 10)) ** -0.5) / 2
     honest, naive = coverage(truth, "ber", (300, 1), level, 20, codebook=QPSK, max_bits=60_000)

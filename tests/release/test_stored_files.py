@@ -45,7 +45,9 @@ def assert_counts_agree(found, stored, finished, tolerance):
 @pytest.mark.parametrize(
     "name",
     [
-        pytest.param(each, marks=[pytest.mark.slow] * (each in ("search-coded", "search-graph")))
+        pytest.param(
+            each, marks=[pytest.mark.slow] * (each in ("search-coded", "search-graph", "search-rate"))
+        )
         for each in RUNS
     ],
 )

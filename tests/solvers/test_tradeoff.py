@@ -29,6 +29,7 @@ def test_no_point_is_dominated_and_the_figures_are_exact(limit, sign, figure, ti
     assert sign * getattr(points[-1], figure) >= sign * tightest
 
 
+@pytest.mark.slow
 def test_a_resumed_front_on_other_workers_is_the_same(tmp_path):
     calls = iter(range(30))
 

@@ -112,6 +112,7 @@ def test_the_printed_ebn0_is_what_evaluate_finds():
 
 
 @pytest.mark.usefixtures("short_descents")
+@pytest.mark.slow
 def test_workers_and_an_interruption_among_the_simulations_change_nothing(tmp_path, monkeypatch):
     simulations, simulate = [], simulator.simulate
 

@@ -60,6 +60,7 @@ def test_the_sampled_gradient_equals_finite_differences():
 
 
 @pytest.mark.parametrize("channel", ["flat-downlink", "rician-downlink", "ofdm-uplink"])
+@pytest.mark.slow
 def test_a_ber_design_beats_its_start_on_that_channel(channel, monkeypatch):
     monkeypatch.setattr("scmadesign.solvers.comparison.merit._BITS_FOR_AN_ERROR", 100)
     start = sd.Codebook(np.random.default_rng(0).normal(size=(3, 2, 4, 2)) @ [1, 1j]).normalized(

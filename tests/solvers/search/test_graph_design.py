@@ -72,6 +72,7 @@ def test_drawn_and_moved_graphs_keep_the_rule(users, resources, keeps_degrees, s
     ],
     ids=["med", "papr", "mpd", "projections", "ber", "rate", "coded", "custom", "sdr"],
 )
+@pytest.mark.slow
 def test_a_free_graph_meets_every_objective_and_limit(options):
     found, seen = design(**SMALL | options), sd.FactorGraph.standard(4, 3)
     figures = sd.measure(found)
