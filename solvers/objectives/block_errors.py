@@ -14,24 +14,29 @@ The union bound adds up these probabilities, and in a deep fade it would count o
 event gets the odds Q / (1 - Q), the sent block gets the odds 1, and the odds are scaled to a sum of 1. This
 changes nothing where errors are rare, and it is exact for a single event.
 
-The events with z < most_z are found by a pruned search, one resource after another. For any S > 0, such an
-event has mean - variance / (4 S) < most_z^2 S, because the square root lies under its tangent. The left side,
-the event's *length*, is a sum over the resources. With the largest noise power for S, few others pass.
+`event_search` finds the events that are likely enough to count.
 """
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from scmadesign.graph import FactorGraph
 from scmadesign.kernels.jit import inlined, kernel
+from scmadesign.solvers.objectives.event_search import (
+    BEAM,
+    EVENTS,
+    Events,
+    SeenBlock,
+    Tables,
+    change_of,
+    entry_of,
+    extend,
+    fill_tables,
+    keep_likeliest,
+    next_resource,
+)
 
-# The most events of one block. Only a deep fade has more that count.
-EVENTS = 64
-# The most partial events that the search keeps. Beyond that it drops the longer ones.
-BEAM = 2048
 # Below this z an event is certain to win, and its odds would overflow.
 _LEAST_Z = -6.0
 
@@ -57,40 +62,6 @@ class Blocks(NamedTuple):
         return Blocks(assumed, true, noise, weights, self.leakage)
 
 
-class Tables(NamedTuple):
-    """How events are numbered. A user's *change* is its event's label XOR its sent label.
-
-    An event's *code* has user j's change in the bits from `user_shift[j]` on. Resource k has the edges from
-    `first_edge[k]` and a table from `first_entry[k]`. An entry's number has the change of each edge's user in
-    the bits from `edge_shift[edge]` on, and `codes[entry]` has the same changes as a code.
-    """
-
-    sizes: np.ndarray
-    user_shift: np.ndarray
-    edge_user: np.ndarray
-    edge_shift: np.ndarray
-    first_edge: np.ndarray
-    first_entry: np.ndarray
-    codes: np.ndarray
-
-    @classmethod
-    def of(cls, graph: FactorGraph, sizes: Sequence[int]) -> "Tables":
-        """Number the events of users with these numbers of codewords."""
-        bits = [size.bit_length() - 1 for size in sizes]
-        user_shift, edge_shift, tables = np.cumsum([0, *bits]), [], []
-        for resource in range(graph.resources):
-            codes = np.zeros(1, np.int64)
-            for user in graph.users_of(resource):
-                edge_shift.append(len(codes).bit_length() - 1)
-                codes = (np.arange(sizes[user])[:, None] << user_shift[user] | codes).ravel()
-            tables.append(codes)
-        edges, entries = (np.cumsum([0, *each]) for each in (graph.resource_degrees, map(len, tables)))
-        users = np.nonzero(graph.matrix)[1].copy()
-        return cls(
-            np.array(sizes), user_shift, users, np.array(edge_shift), edges, entries, np.concatenate(tables)
-        )
-
-
 class Sums(NamedTuple):
     """What `add_errors` adds to.
 
@@ -102,31 +73,6 @@ class Sums(NamedTuple):
     confusion: np.ndarray
     gradient: np.ndarray
     squares: np.ndarray
-
-
-class _Block(NamedTuple):
-    """One block as the receiver sees it.
-
-    left, noise: e and s, (K, antennas). strength: the received power on each resource.
-    d: its real and imaginary parts for each table entry, (antennas, 2, entries).
-    lengths, variances: each entry's part of an event's. shortest: the least length on each resource.
-    """
-
-    left: np.ndarray
-    noise: np.ndarray
-    strength: np.ndarray
-    d: np.ndarray
-    lengths: np.ndarray
-    variances: np.ndarray
-    shortest: np.ndarray
-
-
-class _Events(NamedTuple):
-    """A list of whole or partial events. Once they are whole, z takes the place of the length."""
-
-    codes: np.ndarray
-    lengths: np.ndarray
-    variances: np.ndarray
 
 
 @kernel
@@ -146,7 +92,7 @@ def add_errors(
     costs: what each entry of `Sums.confusion` adds to the cost.
     """
     (edges, size), (resources, antennas), entries = points.shape, blocks.leakage.shape, len(tables.codes)
-    seen = _Block(
+    seen = SeenBlock(
         np.zeros((resources, antennas), np.complex64),
         np.zeros((resources, antennas), np.float32),
         np.zeros(resources, np.float32),
@@ -156,8 +102,8 @@ def add_errors(
         np.zeros(resources, np.float32),
     )
     room = BEAM + entries
-    one = _Events(np.zeros(room, np.int64), np.zeros(room, np.float32), np.zeros(room, np.float32))
-    other = _Events(np.zeros(room, np.int64), np.zeros(room, np.float32), np.zeros(room, np.float32))
+    one = Events(np.zeros(room, np.int64), np.zeros(room, np.float32), np.zeros(room, np.float32))
+    other = Events(np.zeros(room, np.int64), np.zeros(room, np.float32), np.zeros(room, np.float32))
     powers, by_power, odds = np.zeros(edges), np.zeros(edges), np.zeros((EVENTS, 3))
     for edge in range(edges):
         for label in range(size):
@@ -165,17 +111,17 @@ def add_errors(
     for block in range(len(labels)):
         sent = labels[block]
         loudest = _receive(tables, points, powers, blocks, block, sent, inflation, seen)
-        _fill_tables(tables, points, blocks.assumed[block], sent, loudest, seen)
+        fill_tables(tables, points, blocks.assumed[block], sent, loudest, seen)
         count, placed, longest = 1, 0, most_z * most_z * loudest
         one.codes[0], one.lengths[0], one.variances[0] = 0, 0.0, 0.0
         for resource in range(resources):
             longest -= seen.shortest[resource]
         for _ in range(resources):
-            resource = _next_resource(tables, seen.strength, placed)
+            resource = next_resource(tables, seen.strength, placed)
             longest += seen.shortest[resource]
-            count = _extend(tables, seen, resource, placed, np.float32(longest), one, count, other)
+            count = extend(tables, seen, resource, placed, np.float32(longest), one, count, other)
             one, other, placed = other, one, placed | tables.codes[tables.first_entry[resource + 1] - 1]
-        count = _likeliest(one, count, loudest, most_z)
+        count = keep_likeliest(one, count, loudest, most_z)
         cost = _weigh(tables, one, count, sent, blocks.weights[block], costs, odds, sums.confusion)
         sums.squares[0] += cost * cost
         for event in range(count if len(sums.gradient) else 0):
@@ -193,20 +139,6 @@ def _norm(value: complex) -> float:
 
 
 @inlined
-def _change(tables: Tables, code: int, user: int) -> int:
-    return code >> tables.user_shift[user] & tables.sizes[user] - 1
-
-
-@inlined
-def _entry(tables: Tables, code: int, resource: int) -> int:
-    """The number, within a resource's table, of the entry that agrees with a code."""
-    entry = 0
-    for edge in range(np.uint64(tables.first_edge[resource]), np.uint64(tables.first_edge[resource + 1])):
-        entry |= _change(tables, code, np.uint64(tables.edge_user[edge])) << tables.edge_shift[edge]
-    return entry
-
-
-@inlined
 def _receive(
     tables: Tables,
     points: np.ndarray,
@@ -215,7 +147,7 @@ def _receive(
     block: int,
     sent: np.ndarray,
     inflation: float,
-    seen: _Block,
+    seen: SeenBlock,
 ) -> float:
     """Fill in e, s and the resources' strengths, and return the largest s."""
     (resources, antennas), loudest = seen.left.shape, 0.0
@@ -237,132 +169,9 @@ def _receive(
 
 
 @inlined
-def _fill_tables(
-    tables: Tables, points: np.ndarray, gains: np.ndarray, sent: np.ndarray, loudest: float, seen: _Block
-) -> None:
-    """Fill in d, the length and the variance of every table entry."""
-    resources, antennas = seen.left.shape
-    for entry in range(len(seen.lengths)):
-        seen.lengths[entry], seen.variances[entry] = 0.0, 0.0
-    for resource in range(resources):
-        first, end = np.uint64(tables.first_entry[resource]), np.uint64(tables.first_entry[resource + 1])
-        for antenna in range(antennas):
-            real, imaginary = seen.d[antenna, 0], seen.d[antenna, 1]
-            for edge in range(tables.first_edge[resource], tables.first_edge[resource + 1]):
-                user, width = tables.edge_user[edge], np.uint64(1 << tables.edge_shift[edge])
-                for change in range(1, tables.sizes[user]):
-                    step = gains[edge, antenna] * (
-                        points[edge, sent[user]] - points[edge, sent[user] ^ change]
-                    )
-                    shift = width * np.uint64(change)
-                    for entry in range(first, first + width):
-                        real[entry + shift] = real[entry] + step.real
-                        imaginary[entry + shift] = imaginary[entry] + step.imag
-            e, spread = (
-                np.float32(2) * seen.left[resource, antenna],
-                np.float32(2 * seen.noise[resource, antenna]),
-            )
-            share = np.float32(1 - spread / (4 * loudest))
-            for entry in range(first, end):
-                squared = real[entry] * real[entry] + imaginary[entry] * imaginary[entry]
-                seen.lengths[entry] += share * squared + real[entry] * e.real + imaginary[entry] * e.imag
-                seen.variances[entry] += spread * squared
-        shortest = np.float32(0)
-        for entry in range(first, end):
-            shortest = min(shortest, seen.lengths[entry])
-        seen.shortest[resource] = shortest
-
-
-@inlined
-def _next_resource(tables: Tables, strength: np.ndarray, placed: int) -> int:
-    """Take the resource that adds the fewest choices, and of those the strongest, as it prunes most.
-
-    `placed` has the bits of the users that have a change already. A taken resource gets a negative strength.
-    """
-    best, fewest = -1, 0
-    for resource in range(len(strength)):
-        choices = 1
-        for edge in range(tables.first_edge[resource], tables.first_edge[resource + 1]):
-            user = tables.edge_user[edge]
-            choices *= 1 if _change(tables, placed, user) else tables.sizes[user]
-        is_better = (
-            best < 0 or choices < fewest or (choices == fewest and strength[resource] > strength[best])
-        )
-        if strength[resource] >= 0 and is_better:
-            best, fewest = resource, choices
-    strength[best] = -1.0
-    return best
-
-
-@inlined
-def _extend(
-    tables: Tables,
-    seen: _Block,
-    resource: int,
-    placed: int,
-    longest: float,
-    events: _Events,
-    count: int,
-    extended: _Events,
-) -> int:
-    """Give each partial event every change of a resource's new users, and return how many stay short."""
-    free, kept = _entry(tables, ~placed, resource), np.uint64(0)
-    for event in range(count):
-        code, length, variance = events.codes[event], events.lengths[event], events.variances[event]
-        first, changes = tables.first_entry[resource] + _entry(tables, code, resource), 0
-        while True:
-            entry = np.uint64(first + changes)
-            total = length + seen.lengths[entry]
-            extended.codes[kept], extended.lengths[kept] = code | tables.codes[entry], total
-            extended.variances[kept] = variance + seen.variances[entry]
-            kept += np.uint64(total < longest)
-            changes = (changes - free) & free  # This counts through all settings of the bits in `free`.
-            if not changes:
-                break
-        if kept > BEAM:
-            fewer, longest = _shorter_part(extended, int(np.int64(kept)), BEAM // 2)
-            kept = np.uint64(fewer)
-    return int(np.int64(kept))
-
-
-@inlined
-def _shorter_part(events: _Events, count: int, most: int) -> tuple[int, float]:
-    """Drop the longest events until at most so many are left. Return their number, and the limit used."""
-    limit = np.float32(np.inf)
-    while count > most:
-        total, kept = 0.0, 0
-        for event in range(count):
-            total += events.lengths[event]
-        limit = np.float32(total / count)
-        for event in range(count):
-            events.codes[kept], events.variances[kept] = events.codes[event], events.variances[event]
-            length = events.lengths[kept] = events.lengths[event]
-            kept += length < limit
-        count = kept if 0 < kept < count else most  # Equal lengths cannot be told apart.
-    return count, float(limit)
-
-
-@inlined
-def _likeliest(events: _Events, count: int, loudest: float, most_z: float) -> int:
-    """Turn the lengths into z, keep the likeliest events, and return their number."""
-    kept, share = 0, np.float32(1 / (4 * loudest))
-    for event in range(count):
-        # An event that arrives exactly as the sent block does has no variance, and a z of 0.
-        code, variance = events.codes[event], events.variances[event]
-        z = (events.lengths[event] + share * variance) / np.sqrt(variance + np.float32(1e-30))
-        events.codes[kept], events.lengths[kept], events.variances[kept] = (
-            code,
-            z,
-            variance + np.float32(1e-30),
-        )
-        kept += (code != 0) & (z < most_z)
-    return _shorter_part(events, kept, EVENTS)[0]
-
-
-@inlined
 def _weigh(
     tables: Tables,
-    events: _Events,
+    events: Events,
     count: int,
     sent: np.ndarray,
     weights: np.ndarray,
@@ -384,7 +193,7 @@ def _weigh(
     for event in range(count):
         odds[event, 1], share, own = odds[event, 1] / total, odds[event, 0] / total, 0.0
         for user in range(len(sent)):
-            taken = np.uint64(sent[user] ^ _change(tables, events.codes[event], user))
+            taken = np.uint64(sent[user] ^ change_of(tables, events.codes[event], user))
             confusion[user, sent[user], taken] += weights[user] * share
             own += weights[user] * costs[user, sent[user], taken]
         odds[event, 2], cost = own, cost + own * share
@@ -397,7 +206,7 @@ def _pull_back(
     blocks: Blocks,
     block: int,
     sent: np.ndarray,
-    seen: _Block,
+    seen: SeenBlock,
     code: int,
     slopes: tuple[float, float],
     gradient: np.ndarray,
@@ -406,7 +215,7 @@ def _pull_back(
     """Pass the cost's slopes by an event's mean and variance on to the codewords and their mean powers."""
     (resources, antennas), (by_mean, by_variance) = seen.left.shape, slopes
     for resource in range(resources):
-        entry = _entry(tables, code, resource)
+        entry = entry_of(tables, code, resource)
         place = np.uint64(tables.first_entry[resource] + entry)
         for antenna in range(antennas if entry else 0):
             d = complex(seen.d[antenna, 0, place], seen.d[antenna, 1, place])
@@ -419,5 +228,5 @@ def _pull_back(
                 user, gain = np.uint64(tables.edge_user[edge]), blocks.assumed[block, edge, antenna]
                 pull, error = by_d * gain.conjugate(), blocks.true[block, edge, antenna] - gain
                 gradient[edge, sent[user]] += pull + by_e * error.conjugate()
-                gradient[edge, np.uint64(sent[user] ^ _change(tables, code, user))] -= pull
+                gradient[edge, np.uint64(sent[user] ^ change_of(tables, code, user))] -= pull
                 by_power[edge] += by_leak * _norm(gain)

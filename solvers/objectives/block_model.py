@@ -16,8 +16,9 @@ from scmadesign.link.source import draw_labels
 from scmadesign.runtime import clock
 from scmadesign.solvers.local.adam import Phase, descend
 from scmadesign.solvers.local.descent import Descent
-from scmadesign.solvers.objectives.block_errors import Sums, Tables, add_errors
+from scmadesign.solvers.objectives.block_errors import Sums, add_errors
 from scmadesign.solvers.objectives.channel_samples import channel_samples
+from scmadesign.solvers.objectives.event_search import Tables
 from scmadesign.solvers.objectives.received import Received
 from scmadesign.solvers.objectives.worst_user import UserWeights
 from scmadesign.solvers.problem import Space

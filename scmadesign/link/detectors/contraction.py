@@ -23,8 +23,9 @@ from scmadesign.kernels.lanes import (
     splat,
 )
 from scmadesign.link.detectors.mpa_float64 import fill_costs, log_sum
-from scmadesign.link.detectors.mpa_lanes import DONE, IMPRECISE, SMALLEST_PEAK, fill_table, from_log, to_log
+from scmadesign.link.detectors.mpa_lanes import DONE, IMPRECISE, SMALLEST_PEAK
 from scmadesign.link.detectors.mpa_shape import LOGARITHMS, PROBABILITIES, Edges, Shape, size_of, unpacked
+from scmadesign.link.detectors.mpa_steps import fill_table, from_log, to_log
 from scmadesign.link.detectors.program import BUNDLE, Program
 from scmadesign.link.wiring import Wiring
 

@@ -28,7 +28,6 @@ from scmadesign.kernels.lanes import (
     smaller,
     splat,
 )
-from scmadesign.link.detectors.mpa_lanes import fill_table, update_resource, update_users
 from scmadesign.link.detectors.mpa_shape import (
     Edges,
     Shape,
@@ -39,6 +38,7 @@ from scmadesign.link.detectors.mpa_shape import (
     times_messages,
     unpacked,
 )
+from scmadesign.link.detectors.mpa_steps import fill_table, update_resource, update_users
 from scmadesign.link.detectors.settling import entry_at, guess_codewords, guessed_point, likelihood_at_guesses
 from scmadesign.link.wiring import Wiring
 

@@ -12,9 +12,10 @@ from scipy.special import ndtr
 import scmadesign as sd
 from scmadesign.scenario import describe_link
 from scmadesign.solvers.objectives import error_rate
-from scmadesign.solvers.objectives.block_errors import EVENTS, Blocks, Sums, Tables, add_errors
+from scmadesign.solvers.objectives.block_errors import Blocks, Sums, add_errors
 from scmadesign.solvers.objectives.block_model import BlockModel
 from scmadesign.solvers.objectives.channel_samples import channel_samples
+from scmadesign.solvers.objectives.event_search import EVENTS, Tables
 from scmadesign.solvers.objectives.sampled_bound import SampledBound
 from scmadesign.solvers.objectives.sampling import Sampler
 from scmadesign.solvers.objectives.union_bound import UnionBoundObjective

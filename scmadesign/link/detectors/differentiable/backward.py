@@ -21,8 +21,8 @@ from scmadesign.link.detectors.differentiable.memory import (
     sent_bit,
     taped,
 )
-from scmadesign.link.detectors.mpa_lanes import subtract_points
 from scmadesign.link.detectors.mpa_shape import Shape, span, unpacked
+from scmadesign.link.detectors.mpa_steps import subtract_points
 from scmadesign.link.wiring import Wiring
 
 

@@ -8,8 +8,8 @@ from scmadesign.kernels.jit import inlined
 from scmadesign.kernels.lane_math import divide, log2
 from scmadesign.kernels.lanes import if_above, larger, registers, smaller, splat
 from scmadesign.link.detectors.differentiable.memory import Group, rows, scratch, sent_bit, taped
-from scmadesign.link.detectors.mpa_lanes import fill_table, update_resource, update_users
 from scmadesign.link.detectors.mpa_shape import times_messages
+from scmadesign.link.detectors.mpa_steps import fill_table, update_resource, update_users
 
 # Added to messages and posteriors, whose peaks are near 1. It keeps their reciprocals far below overflow.
 _FLOOR = 2.0**-80
