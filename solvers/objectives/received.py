@@ -14,6 +14,7 @@ class Received:
         self._users, self._equal = space.graph.users, channel.user_powers is None
         self._amplitudes = channel.amplitudes(self._users)[space.edge_user, None]
         self._space, self._by_resource = space, np.argsort(space.edge_resource, kind="stable")
+        self._by_user = np.argsort(self._by_resource)
 
     def of(self, point: np.ndarray) -> np.ndarray:
         """The received point."""
@@ -33,8 +34,7 @@ class Received:
 
     def from_codewords(self, point: np.ndarray, gradient: np.ndarray) -> np.ndarray:
         """Turn a gradient by those codewords into one by the point that is sent."""
-        by_user = gradient[np.argsort(self._by_resource)]
-        return self.pull_back(point, self._space.times(by_user, self._space.basis.mT))
+        return self.pull_back(point, self._space.times(gradient[self._by_user], self._space.basis.mT))
 
     def cost(self, of_received: Cost) -> Cost:
         """Turn a cost of the received point into one of the point that is sent."""
